@@ -1,0 +1,75 @@
+"""How kernels are compiled and cached.
+
+Kernels never allocate: Python hands them every array that they use. That lets them run without
+numba's reference counting, which is faster and halves the time to compile. They release the GIL
+instead of using numba's thread pools, which do not survive a fork or concurrent calls.
+``fastmath`` stays off, because the certificate relies on NaN failing every comparison.
+"""
+
+import contextlib
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.registry import CPUDispatcher
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Record: TypeAlias = Any
+"""One row of a structured array. In a kernel its fields are attributes."""
+
+Table: TypeAlias = NDArray[Any]
+"""A structured array."""
+
+_OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_IMPORT = re.compile(r"^from (safeshield[\w.]+) import", re.MULTILINE)
+
+
+class _Helper(CPUDispatcher):
+    """Compiles once for each type of argument, where numba would compile for each constant."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, _Helper(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True}))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk if that is possible."""
+    # numba notices edits to the function's own file only. It names the cache after the function,
+    # so a digest in the name makes it notice edits to everything that the file imports.
+    sources = b"".join(path.read_bytes() for path in sorted(_sources(function.__module__)))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
+    compiled = numba.jit(nogil=True, **_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
+            compiled.enable_caching()
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _sources(module: str) -> frozenset[Path]:
+    """The file of a module, and those of the package's modules that it imports at any depth."""
+    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return frozenset()
+    return frozenset([path]).union(*map(_sources, _IMPORT.findall(path.read_text("utf-8"))))
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """A structured dtype. A number stands for that many floats."""
+    return np.dtype(
+        [(name, (float, kind) if isinstance(kind, int) else kind) for name, kind in fields.items()],
+        align=True,
+    )

@@ -1,0 +1,1 @@
+"""Sets, distances and outer bounds."""

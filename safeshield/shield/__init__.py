@@ -1,0 +1,1 @@
+"""The cells, the solvers, the certificate, and the `Shield` that joins them."""

@@ -1,0 +1,341 @@
+"""The shield as a library."""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from safeshield._checks import Floats, amount, choice, dimension, finite, floats, whole
+from safeshield._compile import Table
+from safeshield.errors import InputError
+from safeshield.geometry.sets import Set, checked_sets
+from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids
+from safeshield.shield import conic
+from safeshield.shield.bodies import Crowd, body_axes, longest_claim
+from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
+from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
+from safeshield.shield.estimates import Estimates, reaches
+from safeshield.shield.intersections import MAX_ROUNDS
+from safeshield.shield.native import MAX_ITERATIONS
+from safeshield.shield.records import AGENT
+from safeshield.shield.result import Cause, Result, Status
+
+_SETS_AT_ONCE = 2048  # A batch is packed in pieces that stay in the processor's cache.
+_STATUSES, _CAUSES = tuple(Status), tuple(Cause)
+
+
+class Shield:
+    """Projects proposed steps onto the agent's cell, so that agents who all do so never collide.
+
+    A shield keeps no state, and several agents and threads may share one.
+
+    Args:
+        radius: Of the agent's body in metres, or its semi-axes along x, y and z. Neighbours are
+            taken to have the same body unless a call says otherwise.
+        max_step: The longest step, in metres.
+        cell: ``"buffered"`` lets agents slide past and back away. ``"inflated"`` is the paper's.
+        margin: The least gap between bodies. It must exceed every error that the estimates do not
+            cover, such as rounding, or a robot's failure to land on its point.
+        obstacles: Fixed sets, which the body may touch up to the margin.
+        within: A convex set that the agent's centre may not leave.
+        step_within: A convex set that holds zero and every step, such as a box of speeds.
+        dynamics: A `Unicycle` or `Momentum`. By default the agent steps wherever it likes.
+        solver: ``"native"``, or ``"ecos"`` for the inflated cell. Either answer is certified.
+        max_iterations: Of the native solver. Fewer can cost optimality, never safety.
+    """
+
+    def __init__(
+        self,
+        radius: ArrayLike = 0.2,
+        max_step: float = 0.1,
+        cell: str = "buffered",
+        *,
+        margin: float = MARGIN,
+        obstacles: Set | Iterable[Set] = (),
+        within: Set | None = None,
+        step_within: Set | None = None,
+        dynamics: Dynamics = None,
+        solver: str = "native",
+        max_iterations: int = MAX_ITERATIONS,
+    ) -> None:
+        self._radius = finite("radius", radius)
+        self._max_step = amount("max_step", max_step, zero=False, infinite=True)
+        self._cell, self._margin = choice("cell", cell, CELLS), amount("margin", margin)
+        self._solver = choice("solver", solver, ("native", "ecos"))
+        self._max_iterations = whole("max_iterations", max_iterations)
+        self._obstacles = checked_sets("obstacles", obstacles)
+        self._within, self._step_within, self._dynamics = within, step_within, dynamics
+        if not isinstance(dynamics, Dynamics):
+            raise InputError(f"dynamics must be a Unicycle, Momentum or None, got {dynamics!r}.")
+        if solver == "ecos":
+            if cell != "inflated" or dynamics:
+                raise InputError('solver="ecos" needs cell="inflated" and the default dynamics.')
+            conic.check_installed()
+        dims = {"radius": self._radius.size} if self._radius.ndim else {}
+        for name, sets in (("obstacles", obstacles), ("within", within), ("step_within", step_within)):
+            if sets is not None and (listed := self._obstacles if name == "obstacles" else [sets]):
+                dims[name] = checked_sets(name, listed)[0].dim
+        if len(set(dims.values())) > 1:
+            raise InputError("Dimensions differ: " + ", ".join(f"{k} {d}D" for k, d in dims.items()))
+        self._fixed_by = next(iter(dims), None)
+        usable = set(dims.values()) or ({2} if isinstance(dynamics, Unicycle) else {2, 3})
+        self._prepared = {dim: self._prepare(dimension("radius", dim)) for dim in usable}
+
+    @property
+    def radius(self) -> Floats:
+        return self._radius
+
+    @property
+    def max_step(self) -> float:
+        return self._max_step
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self._dynamics
+
+    def filter(
+        self,
+        position: ArrayLike,
+        goal: ArrayLike,
+        neighbors: Set | Iterable[Set] = (),
+        *,
+        neighbor_radii: ArrayLike | None = None,
+        bystander_steps: ArrayLike | None = None,
+        clear_range: float = math.inf,
+        heading: float | None = None,
+        velocity: ArrayLike | None = None,
+    ) -> Result:
+        """The safe point nearest to ``goal``.
+
+        Args:
+            position: The agent's own, exactly. Shape (dim,).
+            goal: Where it would like to be after this step.
+            neighbors: For each neighbour, a set that holds its centre.
+            neighbor_radii: Shape (K,), or (K, dim) for semi-axes.
+            bystander_steps: For each neighbour its longest step if it has no shield, else None.
+            clear_range: Every agent that is not in ``neighbors`` is at least this far away, and no
+                larger than this one. The step is shortened so that it is safe from them too.
+            heading: Of a unicycle, in radians from the x axis.
+            velocity: With momentum, the last step taken.
+        """
+        return self._filter(
+            "neighbors", position, goal, neighbors, neighbor_radii, bystander_steps,
+            clear_range, heading, velocity,
+        )  # fmt: skip
+
+    def filter_batch(
+        self,
+        positions: ArrayLike,
+        goals: ArrayLike,
+        centers: ArrayLike,
+        shapes: ArrayLike,
+        mask: ArrayLike | None = None,
+        *,
+        neighbor_radii: ArrayLike | None = None,
+        bystander_steps: ArrayLike | None = None,
+        headings: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
+    ) -> Result:
+        """`filter` for B agents with up to K ellipsoids each.
+
+        Args:
+            positions: Shape (B, dim).
+            goals: Shape (B, dim).
+            centers: Shape (B, K, dim).
+            shapes: Shape (B, K, dim, dim).
+            mask: Shape (B, K), true where there is a neighbour. The rest is never read.
+            neighbor_radii: Shape (B, K), or (B, K, dim) for semi-axes.
+            bystander_steps: Shape (B, K).
+            headings: Shape (B,).
+            velocities: Shape (B, dim).
+        """
+        positions = floats("positions", positions, None, None)
+        size, dim = positions.shape
+        engine, template = self._for("positions", dim)
+        centers = floats("centers", centers, size, None, dim)
+        each = centers.shape[1]
+        shapes = floats("shapes", shapes, size, each, dim, dim)
+        used = np.ones((size, each), bool) if mask is None else floats("mask", mask, size, each) != 0
+        bodies = reach = None
+        if neighbor_radii is not None:
+            bodies = body_axes("neighbor_radii", neighbor_radii, (size, each), dim)
+        if bystander_steps is not None:
+            reach = self._allowed(reaches(bystander_steps, (size, each)))
+        agents = np.frombuffer(bytearray(template * size), AGENT)
+        agents["position"][:, :dim] = positions
+        agents["goal"][:, :dim] = floats("goals", goals, size, dim)
+        agents["count"] = used.sum(axis=1)
+        self._set_state(agents, dim, headings, velocities, (size,))
+        at_once = max(1, min(size, _SETS_AT_ONCE // max(each, 1)))
+        rows = np.empty(at_once * each, SET)
+        for start in range(0, size, at_once):
+            part = slice(start, start + at_once)
+            some, counts = agents[part], agents["count"][part]
+            some["first"] = counts.cumsum() - counts
+            try:
+                pack_ellipsoids(
+                    rows,
+                    centers[part].reshape(-1, dim),
+                    shapes[part].reshape(-1, dim, dim),
+                    used[part].ravel(),
+                    SAME_BODY if bodies is None else bodies[part].reshape(-1, 3),
+                )
+            except ShapeError as error:
+                row, column = divmod(error.index, each)
+                raise InputError(f"shapes[{start + row}, {column}] {error.fault}.") from None
+            if reach is not None:
+                rows["reach"][: counts.sum()] = reach[part][used[part]]
+            self._solve(engine, some, rows, each, None)
+        point, step, proposed = (agents[k][:, :dim].copy() for k in ("point", "step", "proposed"))
+        status, correction, cause, turn, advance = (
+            agents[k].copy() for k in ("status", "correction", "cause", "turn", "advance")
+        )
+        return Result(point, status, status != 0, correction, cause, step, proposed, turn, advance)
+
+    def _prepare(self, dim: int) -> tuple[Engine, bytes]:
+        """The engine for one dimension, and a row of `AGENT` to copy."""
+        body = body_axes("radius", self._radius, (), dim)
+        crowd = Crowd.of(body[None, :dim], self._margin, self._dynamics)
+        rules = Rules(dim, self._cell, self._margin, self._dynamics, crowd, True, self._max_iterations)
+        reach = crowd.keep_out + longest_claim(self._max_step, self._dynamics)
+        agent = np.zeros(1, AGENT)
+        agent["body"], agent["max_step"], agent["clear"] = body, self._max_step, math.inf
+        if isinstance(self._dynamics, Momentum):
+            agent["max_acceleration"] = self._dynamics.max_acceleration
+        return Engine(rules, self._obstacles, reach, self._within, self._step_within), agent.tobytes()
+
+    def _for(self, name: str, dim: int) -> tuple[Engine, bytes]:
+        if dim not in self._prepared:
+            raise InputError(
+                f"{name} is {dimension(name, dim)}D, but this shield is {5 - dim}D because of its "
+                f"{self._fixed_by or 'dynamics'}."
+            )
+        return self._prepared[dim]
+
+    def _allowed(self, reach: Floats) -> Floats:
+        if isinstance(self._dynamics, Momentum) and (reach >= 0).any():
+            raise InputError(BYSTANDERS_NEED_STOPPING)
+        return reach
+
+    def _set_state(
+        self, agents: Table, dim: int, heading: Any, velocity: Any, shape: tuple[int, ...]
+    ) -> None:
+        for name, kind, value in (("heading", Unicycle, heading), ("velocity", Momentum, velocity)):
+            if isinstance(self._dynamics, kind) != (value is not None):
+                raise InputError(f"Pass a {name} if, and only if, dynamics is {kind.__name__}.")
+        if heading is not None:
+            agents["heading"] = floats("heading", np.reshape(heading, -1), math.prod(shape))
+        if velocity is not None:
+            agents["velocity"][:, :dim] = floats("velocity", velocity, *shape, dim)
+            speeds = np.linalg.norm(agents["velocity"], axis=1)
+            if (too_fast := speeds[np.isfinite(speeds) & (speeds > self._max_step * 1.001)]).size:
+                raise InputError(
+                    f"velocity is {too_fast[0]:g} m a step, above max_step, {self._max_step:g}."
+                )
+
+    def _filter(
+        self,
+        name: str,
+        position: ArrayLike,
+        goal: ArrayLike,
+        sets: Set | Iterable[Set],
+        radii: ArrayLike | None = None,
+        bystander_steps: ArrayLike | None = None,
+        clear_range: float = math.inf,
+        heading: float | None = None,
+        velocity: ArrayLike | None = None,
+    ) -> Result:
+        position = floats("position", position, None)
+        dim = len(position)
+        engine, template = self._for("position", dim)
+        estimates = Estimates(name, sets, dim, engine.vertices, radii, bystander_steps)
+        agents = np.frombuffer(bytearray(template), AGENT)
+        agent = agents[0]
+        agent["position"][:dim], agent["goal"][:dim] = position, floats("goal", goal, dim)
+        agent["count"] = count = len(estimates.rows)
+        if clear_range != math.inf:
+            agent["clear"] = floats("clear_range", np.reshape(clear_range, -1), 1)[0]
+        if bystander_steps is not None:
+            self._allowed(estimates.rows["reach"])
+        if self._dynamics or heading is not None or velocity is not None:
+            self._set_state(agents, dim, heading, velocity, ())
+        if estimates.envelopes:
+            self._close_in(engine, agents, estimates, dim)
+        self._solve(engine, agents, estimates.rows, count, estimates.vertices)
+        *_, point, step, proposed, correction, turn, advance, status, cause = agent.item()
+        return Result(
+            point[:dim], _STATUSES[status], status != 0, correction, _CAUSES[cause],
+            step[:dim], proposed[:dim], turn, advance,
+        )  # fmt: skip
+
+    def _close_in(self, engine: Engine, agents: Table, estimates: Estimates, dim: int) -> None:
+        """Cut the polytopes around intersections until the answer no longer depends on them."""
+        for _ in range(MAX_ROUNDS):
+            engine.shield(agents, estimates.rows, len(estimates.rows), estimates.vertices)
+            if agents["status"][0] in (Status.UNCHANGED, Status.INVALID):
+                return
+            cell = self._cell_of(engine, agents, estimates.rows, estimates.vertices)
+            if not estimates.tighten(cell, agents["position"][0, :dim], agents["point"][0, :dim]):
+                return
+
+    def _cell_of(self, engine: Engine, agent: Table, rows: Table, vertices: Floats | None) -> Table:
+        wish = float(np.linalg.norm(agent["goal"] - agent["position"]))
+        reach = longest_claim(min(self._max_step, 1.001 * wish), self._dynamics)
+        return engine.certify(agent, rows, np.zeros((0, 3)), reach, vertices)[1]
+
+    def _solve(
+        self, engine: Engine, agents: Table, rows: Table, most: int, vertices: Floats | None
+    ) -> None:
+        engine.shield(agents, rows, most, vertices)
+        if self._solver == "native":
+            return
+        # The kernel has dealt with proposals that are safe or invalid. ECOS answers the rest.
+        dim = engine.settings["dim"][0]
+        for i in np.flatnonzero(np.isin(agents["status"], (Status.PROJECTED, Status.HELD))):
+            one, agent = agents[i : i + 1], agents[i]
+            cell = self._cell_of(engine, one, rows, vertices)
+            goal = (agent["goal"] - agent["position"])[:dim]
+            found = np.zeros(dim)
+            if cell["room"][0] > 0:
+                found = conic.solve(cell, engine.vertices if vertices is None else vertices, goal)
+            points, _ = engine.certify(one, rows, found[None], cell["room"][0], vertices)
+            agent["point"][:dim] = points[0]
+            agent["step"] = agent["point"] - agent["position"]
+            agent["correction"] = np.linalg.norm(agent["step"] - agent["proposed"])
+            agent["status"] = Status.PROJECTED if agent["step"].any() else Status.HELD
+
+
+def project(
+    position: ArrayLike,
+    goal: ArrayLike,
+    sets: Set | Iterable[Set],
+    max_step: float = math.inf,
+    solver: str = "native",
+    *,
+    within: Set | None = None,
+) -> Result:
+    """The paper's problem: the point nearest to ``goal`` that is nearer to the agent than to a set.
+
+    The agent is a point, with no body and no margin. If it lies in one of the sets, it holds.
+
+    Args:
+        position: The agent's, shape (dim,).
+        goal: Shape (dim,).
+        sets: Ellipsoids, polytopes, and their unions and intersections.
+        max_step: The longest step.
+        solver: ``"native"`` or ``"ecos"``. Either answer is certified.
+        within: A convex set that the answer must lie in too.
+    """
+    max_step = amount("max_step", max_step, zero=False, infinite=True)
+    if within is not None:
+        checked_sets("within", [within])
+    shield = _point_shield(max_step, choice("solver", solver, ("native", "ecos")), within)
+    return shield._filter("sets", position, goal, sets)
+
+
+@functools.lru_cache(maxsize=32)
+def _point_shield(max_step: float, solver: str, within: Set | None) -> Shield:
+    return Shield(0.0, max_step, "inflated", margin=0.0, solver=solver, within=within)
