@@ -7,9 +7,12 @@ from safeshield.errors import InputError, MissingExtraError, SafeShieldError
 
 if TYPE_CHECKING:
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
+    from safeshield.sensing.membership import SetFilter
     from safeshield.shield.dynamics import Momentum, Unicycle
     from safeshield.shield.result import Cause, Result, Status
     from safeshield.shield.shield import Shield, project
+    from safeshield.world.loading import load_scenario
+    from safeshield.world.scenario import Scenario
 
 __version__ = "0.1.0"
 
@@ -20,10 +23,13 @@ _HOMES = {
     "Momentum": "shield.dynamics",
     "Polytope": "geometry.sets",
     "Result": "shield.result",
+    "Scenario": "world.scenario",
     "Set": "geometry.sets",
+    "SetFilter": "sensing.membership",
     "Shield": "shield.shield",
     "Status": "shield.result",
     "Unicycle": "shield.dynamics",
+    "load_scenario": "world.loading",
     "project": "shield.shield",
 }
 
@@ -36,10 +42,13 @@ __all__ = [
     "Polytope",
     "Result",
     "SafeShieldError",
+    "Scenario",
     "Set",
+    "SetFilter",
     "Shield",
     "Status",
     "Unicycle",
+    "load_scenario",
     "project",
 ]
 

@@ -54,7 +54,9 @@ def amount(name: str, value: Any, *, zero: bool = True, infinite: bool = False) 
     if real and (value > 0 or (zero and value == 0)) and (infinite or value < math.inf):
         return float(value)
     kind = "a number" if infinite else "a finite number"
-    raise InputError(f"{name} must be {kind} {'of at least' if zero else 'above'} 0, got {value!r}.")
+    raise InputError(
+        f"{name} must be {kind} {'of at least' if zero else 'above'} 0, got {value!r}."
+    )
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:

@@ -31,7 +31,9 @@ class Set:
 
     def __and__(self, other: Set) -> Set:
         self._check_partner(other)
-        both = [Intersection([*factors(a), *factors(b)]) for a in pieces(self) for b in pieces(other)]
+        both = [
+            Intersection([*factors(a), *factors(b)]) for a in pieces(self) for b in pieces(other)
+        ]
         return both[0] if len(both) == 1 else Union(both)
 
     def _check_partner(self, other: Set) -> None:

@@ -121,7 +121,7 @@ def shape_matrices(shapes: NDArray[Any], dim: int) -> NDArray[Any]:
     return shapes[..., np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])[:dim, :dim]]
 
 
-def padded(points: Floats) -> Floats:
+def padded(points: NDArray[Any]) -> Floats:
     """Points of shape (..., dim) with three coordinates."""
     result = np.zeros((*points.shape[:-1], 3))
     result[..., : points.shape[-1]] = points

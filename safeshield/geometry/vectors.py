@@ -6,7 +6,7 @@ Everything has three coordinates. A 2D problem lies in the plane z = 0, so one c
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from numba import types
 from numba.extending import lower_builtin, type_callable
@@ -17,19 +17,29 @@ from safeshield._compile import kernel
 EPSILON = 2.0**-52
 
 
+def _by_entry(operation: Callable[[float, float], float], left: Any, right: Any) -> list[float]:
+    rights = right if isinstance(right, tuple) else [right] * len(left)
+    return list(map(operation, left, rights))
+
+
 class Vec(NamedTuple):
-    """A vector. In kernels it has ``+``, ``-``, and ``*`` and ``/`` by a float or by entry."""
+    """A vector, with ``+`` and ``-``, and ``*`` and ``/`` by a float or entry by entry."""
 
     x: float
     y: float
     z: float
 
-    if TYPE_CHECKING:
+    def __add__(self, other: "Vec") -> "Vec":  # type: ignore[override]
+        return Vec(*_by_entry(operator.add, self, other))
 
-        def __add__(self, other: "Vec") -> "Vec": ...  # type: ignore[override]
-        def __sub__(self, other: "Vec") -> "Vec": ...
-        def __mul__(self, other: "Vec | float") -> "Vec": ...  # type: ignore[override]
-        def __truediv__(self, other: "Vec | float") -> "Vec": ...
+    def __sub__(self, other: "Vec") -> "Vec":
+        return Vec(*_by_entry(operator.sub, self, other))
+
+    def __mul__(self, other: "Vec | float") -> "Vec":  # type: ignore[override]
+        return Vec(*_by_entry(operator.mul, self, other))
+
+    def __truediv__(self, other: "Vec | float") -> "Vec":
+        return Vec(*_by_entry(operator.truediv, self, other))
 
 
 class Sym(NamedTuple):
@@ -42,12 +52,17 @@ class Sym(NamedTuple):
     xz: float
     yz: float
 
-    if TYPE_CHECKING:
+    def __add__(self, other: "Sym") -> "Sym":  # type: ignore[override]
+        return Sym(*_by_entry(operator.add, self, other))
 
-        def __add__(self, other: "Sym") -> "Sym": ...  # type: ignore[override]
-        def __sub__(self, other: "Sym") -> "Sym": ...
-        def __mul__(self, other: "Sym | float") -> "Sym": ...  # type: ignore[override]
-        def __truediv__(self, other: "Sym | float") -> "Sym": ...
+    def __sub__(self, other: "Sym") -> "Sym":
+        return Sym(*_by_entry(operator.sub, self, other))
+
+    def __mul__(self, other: "Sym | float") -> "Sym":  # type: ignore[override]
+        return Sym(*_by_entry(operator.mul, self, other))
+
+    def __truediv__(self, other: "Sym | float") -> "Sym":
+        return Sym(*_by_entry(operator.truediv, self, other))
 
 
 class Frame(NamedTuple):
@@ -130,7 +145,7 @@ def norm(a: Vec) -> float:
 def unit(a: Vec) -> Vec:
     """The direction of ``a``. Zero stays zero."""
     length = norm(a)
-    return a * (1.0 / length) if length > 0.0 else ZERO
+    return ZERO if length == 0.0 else a * (1.0 / length)
 
 
 @kernel

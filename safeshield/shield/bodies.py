@@ -69,8 +69,8 @@ class Crowd(NamedTuple):
         least = self.sensing_range(max_step, dynamics)
         if not sensing_range >= least * (1 - 1e-15):
             raise InputError(
-                f"sensing_range is {sensing_range:g} m, but these agents can meet from {least:.9g} m "
-                f"apart before they can stop. Use at least that, or lower max_step."
+                f"sensing_range is {sensing_range:g} m, but these agents can meet from "
+                f"{least:.9g} m apart. Use at least {least:.9g}, or lower max_step."
             )
 
 

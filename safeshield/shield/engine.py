@@ -124,13 +124,18 @@ class Engine:
         count = certify_steps(agent, estimates, vertices, *fixed, float(reach), points)
         return points[:, : steps.shape[1]], work.constraints[:count].copy()
 
-    def _prepare(self, most: int, vertices: Floats | None) -> tuple[Floats, Workspace]:
-        vertices = self.vertices if vertices is None else vertices
-        rows, corners = most + self._fixed, max(self._corners, len(vertices) - len(self.vertices))
+    def workspace(self, estimates: int = 0, vertices: int = 0) -> Workspace:
+        """This thread's scratch, with room for the fixed tables and for that much more."""
+        rows, corners = estimates + self._fixed, max(self._corners, vertices)
         work = getattr(_scratch, "work", None)
         if work is None or not work.holds(rows, corners):
             work = _scratch.work = Workspace.holding(2 * rows + 64, 2 * corners + 64)
-        return vertices, work
+        return work
+
+    def _prepare(self, most: int, vertices: Floats | None) -> tuple[Floats, Workspace]:
+        if vertices is None:
+            return self.vertices, self.workspace(most)
+        return vertices, self.workspace(most, len(vertices) - len(self.vertices))
 
 
 def solid_pieces(obstacles: Sequence[Set]) -> list[Ellipsoid | Polytope]:

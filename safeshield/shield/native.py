@@ -90,7 +90,7 @@ def _rough_bisector(row: Record, step: Vec) -> tuple[float, Vec, Sym]:
 def _tangent(
     row: Record, polytopes: Polytopes, step: Vec, back_off: float, dim: int, rough: bool
 ) -> tuple[float, Vec, Sym]:
-    """The tightened constraint's value, gradient and Hessian. No gradient if it is far from tight."""
+    """The tightened constraint's value, gradient and Hessian. No gradient if it is slack."""
     if row.kind == BALL:
         length = norm(step)
         gradient = unit(step) if length > 0.5 * row.room else ZERO
@@ -136,7 +136,9 @@ def _add_cuts(
 
 
 @kernel
-def solve(cell: Cell, cuts: Table, goal: Vec, tolerance: float, settings: Record) -> tuple[Vec, int]:
+def solve(
+    cell: Cell, cuts: Table, goal: Vec, tolerance: float, settings: Record
+) -> tuple[Vec, int]:
     """Project ``goal`` onto the cell. Returns the step and the constraint that pushes hardest."""
     reach = cell.constraints[0].room
     step, moved, active, culprit = shortened(goal, reach), math.inf, 0, 0

@@ -75,11 +75,14 @@ class Shield:
                 raise InputError('solver="ecos" needs cell="inflated" and the default dynamics.')
             conic.check_installed()
         dims = {"radius": self._radius.size} if self._radius.ndim else {}
-        for name, sets in (("obstacles", obstacles), ("within", within), ("step_within", step_within)):
-            if sets is not None and (listed := self._obstacles if name == "obstacles" else [sets]):
-                dims[name] = checked_sets(name, listed)[0].dim
+        dims |= {"obstacles": obstacle.dim for obstacle in self._obstacles[:1]}
+        for name, fence in (("within", within), ("step_within", step_within)):
+            if fence is not None:
+                dims[name] = checked_sets(name, [fence])[0].dim
         if len(set(dims.values())) > 1:
-            raise InputError("Dimensions differ: " + ", ".join(f"{k} {d}D" for k, d in dims.items()))
+            raise InputError(
+                "Dimensions differ: " + ", ".join(f"{k} {d}D" for k, d in dims.items())
+            )
         self._fixed_by = next(iter(dims), None)
         usable = set(dims.values()) or ({2} if isinstance(dynamics, Unicycle) else {2, 3})
         self._prepared = {dim: self._prepare(dimension("radius", dim)) for dim in usable}
@@ -158,7 +161,9 @@ class Shield:
         centers = floats("centers", centers, size, None, dim)
         each = centers.shape[1]
         shapes = floats("shapes", shapes, size, each, dim, dim)
-        used = np.ones((size, each), bool) if mask is None else floats("mask", mask, size, each) != 0
+        used = (
+            np.ones((size, each), bool) if mask is None else floats("mask", mask, size, each) != 0
+        )
         bodies = reach = None
         if neighbor_radii is not None:
             bodies = body_axes("neighbor_radii", neighbor_radii, (size, each), dim)
@@ -199,13 +204,17 @@ class Shield:
         """The engine for one dimension, and a row of `AGENT` to copy."""
         body = body_axes("radius", self._radius, (), dim)
         crowd = Crowd.of(body[None, :dim], self._margin, self._dynamics)
-        rules = Rules(dim, self._cell, self._margin, self._dynamics, crowd, True, self._max_iterations)
+        rules = Rules(
+            dim, self._cell, self._margin, self._dynamics, crowd, True, self._max_iterations
+        )
         reach = crowd.keep_out + longest_claim(self._max_step, self._dynamics)
         agent = np.zeros(1, AGENT)
         agent["body"], agent["max_step"], agent["clear"] = body, self._max_step, math.inf
         if isinstance(self._dynamics, Momentum):
             agent["max_acceleration"] = self._dynamics.max_acceleration
-        return Engine(rules, self._obstacles, reach, self._within, self._step_within), agent.tobytes()
+        return Engine(
+            rules, self._obstacles, reach, self._within, self._step_within
+        ), agent.tobytes()
 
     def _for(self, name: str, dim: int) -> tuple[Engine, bytes]:
         if dim not in self._prepared:

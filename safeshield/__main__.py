@@ -1,0 +1,3 @@
+from safeshield.cli import main
+
+main()

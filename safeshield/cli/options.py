@@ -1,0 +1,55 @@
+"""The arguments and flags that several commands share."""
+
+import tomllib
+from typing import Annotated, Any
+
+import typer
+
+from safeshield.errors import InputError
+
+Scenario = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a .toml, .map or .scen file.")
+]
+Agents = Annotated[int | None, typer.Option("--agents", help="The number of agents.")]
+Dim = Annotated[int | None, typer.Option("--dim", help="2 or 3.")]
+Noise = Annotated[
+    float | None, typer.Option("--noise", help="A measurement's longest semi-axis, m.")
+]
+MaxCycles = Annotated[
+    int | None, typer.Option("--max-cycles", help="The most steps in an episode.")
+]
+Cell = Annotated[str | None, typer.Option("--cell", help="buffered or inflated.")]
+NoShield = Annotated[bool, typer.Option("--no-shield", help="Let bodies pass through each other.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any other scenario setting. May be repeated."),
+]
+
+
+def scenario_settings(
+    agents: int | None,
+    dim: int | None,
+    noise: float | None,
+    max_cycles: int | None,
+    cell: str | None,
+    no_shield: bool,
+    pairs: list[str] | None,
+) -> dict[str, Any]:
+    """The flags that were given, as keywords for `load_scenario`."""
+    flags = {"n_agents": agents, "dim": dim, "noise": noise, "max_cycles": max_cycles, "cell": cell}
+    settings = parse_pairs("--set", pairs) | {k: v for k, v in flags.items() if v is not None}
+    return settings | {"shield": False} if no_shield else settings
+
+
+def parse_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
+    """``KEY=VALUE`` words as a dictionary. A value is TOML, or failing that text."""
+    settings = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes KEY=VALUE, got {pair!r}.")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key.strip()] = text
+    return settings

@@ -1,0 +1,33 @@
+"""Views of the one simulator, and wrappers that put the shield around other environments."""
+
+from typing import TYPE_CHECKING, Any
+
+from safeshield._checks import require
+from safeshield.envs.batch import BatchEnv, batch_env
+from safeshield.envs.parallel import env, parallel_env
+from safeshield.world.loading import ScenarioLike
+from safeshield.world.observation import Observation, decode_observation
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+__all__ = [
+    "BatchEnv",
+    "Observation",
+    "batch_env",
+    "decode_observation",
+    "env",
+    "parallel_env",
+    "sb3_vec_env",
+]
+
+
+def sb3_vec_env(scenario: ScenarioLike = "random", n_worlds: int = 32, **settings: Any) -> "VecEnv":
+    """A Stable-Baselines3 vector environment with one row for each agent of each world.
+
+    It takes the arguments of `batch_env`. A model trained on it is one policy for all agents.
+    """
+    require("stable_baselines3", "train")
+    from safeshield.envs.sb3 import AgentRows
+
+    return AgentRows(batch_env(scenario, n_worlds, **settings))

@@ -1,0 +1,161 @@
+"""One world as a PettingZoo environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike, NDArray
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils import parallel_to_aec
+
+from safeshield._checks import Floats, choice, floats
+from safeshield.envs.spaces import action_space, info_dicts, vector_space
+from safeshield.errors import InputError
+from safeshield.sensing.chance import spawn_seeds
+from safeshield.world.loading import ScenarioLike, load_scenario
+from safeshield.world.records import OUTCOME
+from safeshield.world.simulator import Simulator
+
+Observations = dict[str, NDArray[np.float32]]
+Infos = dict[str, dict[str, Any]]
+
+
+class Navigation(ParallelEnv):
+    """Agents that each go to a goal, and whose steps pass through the shield.
+
+    **Action**: ``Box(-1, 1, (dim,))``. Times ``max_step``, and cut to that length, it is the
+    proposed step.
+
+    **Observation**: a flat float32 vector, relative to the agent. `decode_observation` splits it.
+
+    ============================ ===================================================================
+    4 vectors and 1 number       goal or waypoint, last step, heading, own semi-axes; ``max_step``
+    4 vectors                    the nearest point of each of the nearest obstacles
+    ``n_neighbors`` slots        an estimate's centre, shape, velocity, and its body's semi-axes
+    ============================ ===================================================================
+
+    **Reward**::
+
+        (progress_reward * progress - correction_penalty * correction) / max_step
+        + arrival_reward * [reached its goal] - intervention_penalty * [intervened]
+        - collision_penalty * [collided]
+
+    **End**: terminated once every agent has arrived, truncated after ``max_cycles`` steps. An
+    agent that has arrived keeps its body and still acts.
+    """
+
+    metadata = {  # noqa: RUF012
+        "name": "safeshield_navigation_v0",
+        "render_modes": ["rgb_array", "human"],
+        "render_fps": 20,
+        "is_parallelizable": True,
+    }
+
+    def __init__(self, simulator: Simulator, render_mode: str | None = None) -> None:
+        self._simulator, self.scenario = simulator, simulator.scenario
+        self.render_mode = render_mode and choice(
+            "render_mode", render_mode, ["rgb_array", "human"]
+        )
+        count, dim = simulator.n_agents, simulator.dim
+        self.possible_agents = [f"agent_{i}" for i in range(count)]
+        self.agents: list[str] = []
+        size = simulator.observation_size
+        self.observation_spaces = {name: vector_space(size) for name in self.possible_agents}
+        self.action_spaces = {name: action_space(dim) for name in self.possible_agents}
+        self.state_space = vector_space(4 * dim * simulator.bodies.shape[1])
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    @property
+    def positions(self) -> Floats:
+        """The truth, shape (n_agents, dim), read-only."""
+        return self._simulator.positions[0]
+
+    @property
+    def goals(self) -> Floats:
+        return self._simulator.goals[0]
+
+    @property
+    def max_cycles(self) -> int:
+        return self._simulator.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self._simulator.max_cycles = value
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        observations = self._simulator.reset(None if seed is None else spawn_seeds(seed, 1))
+        names = self.agents = self.possible_agents.copy()
+        infos = info_dicts(np.zeros(len(names), OUTCOME), self._simulator.dim)
+        return dict(zip(names, observations[0], strict=True)), dict(zip(names, infos, strict=True))
+
+    def step(
+        self, actions: Mapping[str, ArrayLike]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        names, simulator = self.agents, self._simulator
+        if not names:
+            raise InputError("No episode is running. Call reset() first.")
+        observations, outcomes = simulator.step(self._stacked(actions))
+        world, outcomes = simulator.worlds[0], outcomes[0]
+        terminated, truncated = bool(world["terminated"]), bool(world["truncated"])
+        if terminated or truncated:
+            self.agents = []
+        return (
+            dict(zip(names, observations[0], strict=True)),
+            dict(zip(names, outcomes["reward"].tolist(), strict=True)),
+            dict.fromkeys(names, terminated),
+            dict.fromkeys(names, truncated),
+            dict(zip(names, info_dicts(outcomes, simulator.dim), strict=True)),
+        )
+
+    def state(self) -> NDArray[np.float32]:
+        """For each agent and then each bystander: true position, goal, last step and heading."""
+        bodies, dim = self._simulator.bodies[0], self._simulator.dim
+        angles = bodies["heading"]
+        headings = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        headings *= self.scenario.dynamics == "unicycle"
+        parts = bodies["position"], self._simulator.tasks[0]["goal"], bodies["velocity"], headings
+        return np.hstack([part[:, :dim] for part in parts]).astype(np.float32).ravel()
+
+    def _stacked(self, actions: Mapping[str, ArrayLike]) -> NDArray[Any]:
+        names, dim = self.agents, self._simulator.dim
+        try:
+            stacked = np.array([actions[name] for name in names])
+            if stacked.shape == (len(actions), dim):
+                return stacked[None]
+        except (KeyError, IndexError, TypeError, ValueError):
+            pass
+        if not isinstance(actions, Mapping):
+            raise InputError(
+                f"actions must map each agent's name to its action, got {actions!r:.60}."
+            )
+        for name in names:
+            if name not in actions:
+                raise InputError(f"There is no action for {name}.")
+            floats(f"The action of {name}", actions[name], dim)
+        raise InputError(f"There is no agent named {next(k for k in actions if k not in names)!r}.")
+
+
+def parallel_env(
+    scenario: ScenarioLike = "random", *, render_mode: str | None = None, **settings: Any
+) -> Navigation:
+    """A scenario as a PettingZoo parallel environment. See `Navigation`.
+
+    Args:
+        scenario: A built-in name, a file's path or a `Scenario`.
+        render_mode: ``"rgb_array"``, ``"human"`` or None.
+        settings: Any fields of `Scenario`, such as ``n_agents``, ``noise`` or ``shield``.
+    """
+    return Navigation(Simulator(load_scenario(scenario, **settings)), render_mode)
+
+
+def env(scenario: ScenarioLike = "random", **arguments: Any) -> AECEnv:
+    """`parallel_env` in PettingZoo's turn-taking form. All move once the last has chosen."""
+    return parallel_to_aec(parallel_env(scenario, **arguments))

@@ -1,0 +1,7 @@
+"""Built-in policies, and loading and exporting others."""
+
+from safeshield.policies.base import Policy
+from safeshield.policies.loading import load_policy
+from safeshield.policies.sidestep import Sidestep
+
+__all__ = ["Policy", "Sidestep", "load_policy"]

@@ -1,0 +1,83 @@
+"""What the simulator asks of a policy."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from safeshield._checks import Floats, floats
+from safeshield._compile import Table, record
+from safeshield.sensing.chance import spawn_seeds
+from safeshield.world.observation import decode_observation
+
+_AGENT_STRIDE = np.uint64(0xD1342543DE82EF95)  # Odd and arbitrary: it sets agents' streams apart.
+
+
+class Policy:
+    """Turns observations into actions, for many agents at once. Subclasses define `act`.
+
+    Each row is one agent, and stays the same agent from call to call. A policy must treat the rows
+    apart: they may belong to different worlds, and agents send no messages.
+    """
+
+    memory_fields: ClassVar[dict[str, Any]] = {}
+    """What a subclass remembers for each row, as numpy dtypes by name. It starts as zeros."""
+
+    _memory: Table | None = None
+
+    def act(self, observations: NDArray[np.float32]) -> ArrayLike:
+        """Actions of shape (rows, dim) for observations of shape (rows, size)."""
+        raise NotImplementedError
+
+    def reset(self, seeds: NDArray[np.uint64], rows: NDArray[np.bool_] | None = None) -> None:
+        """Begin an episode for some rows, by default all, each with a seed of its own."""
+        fresh = np.zeros(len(seeds), record(random=np.uint64, **self.memory_fields))
+        fresh["random"] = seeds
+        if rows is None:
+            self._memory = fresh
+        else:
+            self.memory(len(rows))[rows] = fresh
+
+    def memory(self, rows: int) -> Table:
+        """The record of each row, with its seed as ``random``. Another row count starts afresh."""
+        if self._memory is None or len(self._memory) != rows:
+            Policy.reset(self, spawn_seeds(None, rows))
+        assert self._memory is not None
+        return self._memory
+
+    def __call__(self, observations: ArrayLike) -> Floats:
+        """Actions for one observation, or for an array of them with any leading axes."""
+        seen = np.ascontiguousarray(observations, np.float32)
+        rows, dim = seen.reshape(-1, seen.shape[-1]), decode_observation(seen).dim
+        actions = floats("The policy's actions", self.act(rows), len(rows), dim)
+        return actions.reshape(*seen.shape[:-1], dim)
+
+
+class PerAgent(Policy):
+    """A function from one agent's observation to its action."""
+
+    def __init__(self, function: Callable[[NDArray[np.float32]], ArrayLike]) -> None:
+        self.function = function
+
+    def act(self, observations: NDArray[np.float32]) -> ArrayLike:
+        dim = decode_observation(observations).dim
+        return np.array(
+            [floats("The policy's action", self.function(o), dim) for o in observations]
+        )
+
+
+class Predictor(Policy):
+    """A Stable-Baselines3 model, or anything else with its ``predict``."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def act(self, observations: NDArray[np.float32]) -> ArrayLike:
+        return np.asarray(self.model.predict(observations, deterministic=True)[0])
+
+
+def agent_seeds(episode_seeds: NDArray[np.uint64], n_agents: int) -> NDArray[np.uint64]:
+    """The seeds for `Policy.reset`: one for each agent of each episode."""
+    strides = np.arange(1, n_agents + 1, dtype=np.uint64) * _AGENT_STRIDE
+    return (episode_seeds[:, None] + strides).ravel()

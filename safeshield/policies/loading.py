@@ -1,0 +1,70 @@
+"""A policy from whatever names one."""
+
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from safeshield._checks import suggestion
+from safeshield.errors import InputError
+from safeshield.policies.base import PerAgent, Policy, Predictor
+from safeshield.policies.sidestep import Sidestep
+from safeshield.policies.simple import Chase, Random, Straight
+
+PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Callable[..., Any] | Any
+
+BUILT_IN: dict[str, Callable[[], Policy]] = {
+    "straight": Straight,
+    "random": Random,
+    "chase": Chase,
+    "sidestep": Sidestep,
+}
+
+
+def load_policy(source: PolicyLike) -> Policy:
+    """The `Policy` that ``source`` stands for.
+
+    Args:
+        source: A built-in name; ``sidestep+`` followed by any other; ``module:name``, which is
+            looked for in the current folder too; a `Policy` or its class; a model with
+            Stable-Baselines3's ``predict``; or a function from one observation to one action.
+    """
+    if isinstance(source, str | os.PathLike):
+        return _named(os.fspath(source))
+    if isinstance(source, type) and issubclass(source, Policy):
+        return source()
+    if isinstance(source, Policy):
+        return source
+    if hasattr(source, "predict"):
+        return Predictor(source)
+    if callable(source):
+        return PerAgent(source)
+    raise InputError(f"A policy is a name, a path, a function or a model, got {source!r:.60}.")
+
+
+def _named(name: str) -> Policy:
+    if name in BUILT_IN:
+        return BUILT_IN[name]()
+    if name.startswith("sidestep+"):
+        return Sidestep(_named(name.removeprefix("sidestep+")))
+    if re.fullmatch(r"\w[\w.]*:\w[\w.]*", name):
+        return load_policy(_imported(*name.split(":")))
+    raise InputError(f"Unknown policy {name!r}. {suggestion(name, BUILT_IN)}")
+
+
+def _imported(module: str, name: str) -> Any:
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.insert(0, here)  # As `python -m` would. It stays, for the module's late imports.
+    try:
+        found = importlib.import_module(module)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"Cannot import {module} from {here}: {error}.") from error
+    for part in name.split("."):
+        if not hasattr(found, part):
+            public = [key for key in dir(found) if not key.startswith("_")]
+            raise InputError(f"{module} has no {name!r}. {suggestion(part, public)}")
+        found = getattr(found, part)
+    return found

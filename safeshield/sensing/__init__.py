@@ -1,0 +1,1 @@
+"""Sensors, and the filter that turns their measurements into estimates."""

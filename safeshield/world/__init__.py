@@ -1,0 +1,1 @@
+"""Scenarios, the batched simulator, and the audit that counts collisions."""

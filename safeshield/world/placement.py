@@ -1,0 +1,108 @@
+"""Draws starts and goals."""
+
+import math
+
+from safeshield._compile import Record, Table, entry, kernel
+from safeshield.geometry.vectors import ZERO, Vec, dot, largest, put, vec
+from safeshield.sensing.chance import uniform
+from safeshield.world.grid import Grid, clear_grid, find_near, insert
+from safeshield.world.solids import Solids, is_clear
+
+PLACED = -1
+START, GOAL = range(2)
+_MAX_DRAWS = 20_000
+_PATIENCE = 100  # Draws for a new goal before one near another's will do.
+
+
+@kernel
+def _is_fixed(part: Record, end: int, boxes: Table) -> bool:
+    first, stop = part.regions[end, 0], part.regions[end, 1]
+    return stop == first + 1 and vec(boxes[first].low) == vec(boxes[first].high)
+
+
+@kernel
+def _draw(world: Record, part: Record, end: int, boxes: Table, solids: Solids) -> tuple[Vec, bool]:
+    """A point of the region, and whether the body fits there. Fixed points were checked before."""
+    first, stop = part.regions[end, 0], part.regions[end, 1]
+    box = boxes[first + int(uniform(world) * (stop - first))]
+    share = Vec(uniform(world), uniform(world), uniform(world))
+    found = vec(box.low) + (vec(box.high) - vec(box.low)) * share
+    where = found.x, found.y, found.z
+    fits = _is_fixed(part, end, boxes) or is_clear(solids, where, where, largest(vec(part.body)))
+    return found, fits
+
+
+@kernel
+def _scatter(
+    world: Record, parts: Table, end: int, boxes: Table, solids: Solids, spacing: float, grid: Grid
+) -> int:
+    """Put everybody's start or goal into the grid. Returns `PLACED`, or who did not fit."""
+    clear_grid(grid)
+    for fixed in (True, False):
+        for i in range(len(parts)):
+            if _is_fixed(parts[i], end, boxes) != fixed:
+                continue
+            for draws in range(_MAX_DRAWS + 1):
+                found, fits = _draw(world, parts[i], end, boxes, solids)
+                if fixed or (fits and find_near(grid, found, spacing) == 0):
+                    insert(grid, i, found, spacing)
+                    break
+                if draws == _MAX_DRAWS:
+                    return i
+    return PLACED
+
+
+@entry
+def place_worlds(
+    worlds: Table,
+    bodies: Table,
+    tasks: Table,
+    parts: Table,
+    boxes: Table,
+    solids: Solids,
+    settings: Table,
+    grid: Grid,
+) -> tuple[int, int]:
+    """Place everybody in each world that is not ``sensed``. Returns what did not fit, and whose."""
+    for w in range(len(worlds)):
+        world = worlds[w]
+        if world.sensed:
+            continue
+        for end in (START, GOAL):
+            stuck = _scatter(world, parts, end, boxes, solids, settings[0].spacing, grid)
+            if stuck != PLACED:
+                return end, stuck
+            for i in range(len(parts)):
+                field = bodies[w, i].position if end == START else tasks[w, i].goal
+                put(field, vec(grid.members[i].position))
+        for i in range(len(parts)):
+            body, task = bodies[w, i], tasks[w, i]
+            put(task.waypoint, vec(task.goal))
+            put(body.velocity, ZERO)
+            body.heading, body.count = (2.0 * uniform(world) - 1.0) * math.pi, 0
+            task.goals_reached, task.blind_steps, task.route, task.wants_goal = 0, 0, -1, False
+    return START, PLACED
+
+
+@entry
+def renew_goals(
+    worlds: Table, tasks: Table, parts: Table, boxes: Table, solids: Solids, spacing: float
+) -> None:
+    """Give whoever has just reached a goal the next, in the region that it came from."""
+    for w in range(len(worlds)):
+        for i in range(len(parts)):
+            task = tasks[w, i]
+            if not task.wants_goal:
+                continue
+            end = START if task.goals_reached % 2 else GOAL
+            for draws in range(_MAX_DRAWS):
+                found, fits = _draw(worlds[w], parts[i], end, boxes, solids)
+                if draws < _PATIENCE and not _is_fixed(parts[i], end, boxes):
+                    for other in tasks[w]:
+                        offset = vec(other.goal) - found
+                        fits = fits and dot(offset, offset) > spacing * spacing
+                if fits:
+                    put(task.goal, found)
+                    put(task.waypoint, found)
+                    break
+            task.route, task.wants_goal = -1, False

@@ -1,0 +1,123 @@
+"""The parts of a scenario that come in lists: agents, bystanders and obstacles."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from safeshield.errors import InputError
+from safeshield.geometry.sets import Ellipsoid, Polytope
+
+MAX_AGENTS = 100_000
+_FARTHEST = 1e9  # Metres. Beyond it, positions round by more than the default margin.
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("Input should be a number")
+    return value
+
+
+_Number = BeforeValidator(_not_a_flag)
+Length = Annotated[float, _Number, Field(gt=0, le=_FARTHEST)]
+Amount = Annotated[float, _Number, Field(ge=0, le=_FARTHEST)]
+Count = Annotated[int, _Number, Field(ge=1, le=10**9)]
+Coordinates = Annotated[
+    tuple[Annotated[float, _Number, Field(ge=-_FARTHEST, le=_FARTHEST)], ...],
+    Field(min_length=2, max_length=3),
+]
+SemiAxes = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Group(Spec):
+    """Agents that share a start and a goal. What is left out comes from the scenario.
+
+    Attributes:
+        start_spread: Starts are drawn within this distance of ``start`` along each axis.
+        goal_spread: Likewise for goals.
+    """
+
+    start: Coordinates
+    goal: Coordinates
+    count: Annotated[Count, Field(le=MAX_AGENTS)] = 1
+    start_spread: Amount | tuple[Amount, ...] = 0.0
+    goal_spread: Amount | tuple[Amount, ...] = 0.0
+    radius: Length | None = None
+    semi_axes: SemiAxes | None = None
+    max_step: Length | None = None
+
+
+class Bystanders(Group):
+    """Bodies with no shield, which walk to and fro, or if ``chases`` at the nearest agent."""
+
+    chases: bool = False
+
+
+_KEYS = {
+    "disc": {"center", "radius"},
+    "sphere": {"center", "radius"},
+    "box": {"low", "high"},
+    "wall": {"start", "end", "thickness"},
+    "polygon": {"vertices"},
+    "polytope": {"vertices"},
+}
+
+
+class Obstacle(Spec):
+    """A fixed convex shape. Each ``shape`` has its own keys."""
+
+    shape: Literal["disc", "sphere", "box", "wall", "polygon", "polytope"]
+    center: Coordinates | None = None
+    radius: Length | None = None
+    low: Coordinates | None = None
+    high: Coordinates | None = None
+    start: Coordinates | None = None
+    end: Coordinates | None = None
+    thickness: Amount | None = None
+    vertices: Annotated[tuple[Coordinates, ...], Field(min_length=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_set(cls, value: Any) -> Any:
+        if isinstance(value, Polytope):
+            return {"shape": "polytope", "vertices": value.vertices.tolist()}
+        if isinstance(value, Ellipsoid):
+            square = value.shape[0, 0]
+            if not np.array_equal(value.shape, square * np.eye(value.dim)):
+                raise ValueError("a scenario's obstacles are balls and polytopes, not ellipsoids")
+            return {"shape": "sphere", "center": value.center.tolist(), "radius": square**0.5}
+        return value
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        given = {key for key, value in self if value is not None} - {"shape"}
+        if given != _KEYS[self.shape]:
+            wanted, got = (", ".join(sorted(keys)) for keys in (_KEYS[self.shape], given))
+            raise ValueError(f"a {self.shape} takes {wanted}, got {got or 'nothing'}")
+        return self
+
+    def to_set(self) -> Ellipsoid | Polytope:
+        if self.center is not None and self.radius is not None:
+            return Ellipsoid.ball(self.center, self.radius)
+        if self.low is not None and self.high is not None:
+            return Polytope.box(self.low, self.high)
+        if self.vertices is not None:
+            return self._convex(self.vertices)
+        if len(self.start or ()) != 2 or len(self.end or ()) != 2 or self.start == self.end:
+            raise InputError("A wall joins two different points in 2D. In 3D, use a box.")
+        ends = np.array([self.start, self.end])
+        x, y = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0])
+        side = np.array([-y, x]) * (self.thickness or 0.0) / 2
+        return Polytope.from_vertices(np.vstack([ends - side, ends + side]))
+
+    def _convex(self, vertices: tuple[tuple[float, ...], ...]) -> Polytope:
+        hull = Polytope.from_vertices(vertices)
+        depths = (hull.b - np.array(vertices) @ hull.A.T).min(axis=1)
+        if self.shape == "polygon" and depths.max() > 1e-9 * np.ptp(hull.vertices, axis=0).max():
+            dent = list(vertices[int(depths.argmax())])
+            raise InputError(f"The polygon is not convex at {dent}. Split it into convex pieces.")
+        return hull

@@ -1,0 +1,63 @@
+"""Refuses fixed starts and goals that no episode could use, and says whose they are."""
+
+import numpy as np
+
+from safeshield._checks import Floats
+from safeshield._compile import record
+from safeshield.errors import InputError
+from safeshield.world.audit import VERDICT, audit_obstacles
+from safeshield.world.course import Course
+from safeshield.world.placement import GOAL, START
+from safeshield.world.solids import Solids
+
+_STANDING = record(position=3, point=3, body=3)
+
+
+def check_fixed_points(course: Course, solids: Solids) -> None:
+    _check_apart(course)
+    for end, word in ((START, "start"), (GOAL, "goal")):
+        who, points = course.fixed_points(end)
+        if not course.obstacles or not len(who):
+            continue
+        bodies, verdicts = np.zeros((len(who), 1), _STANDING), np.zeros(len(who), VERDICT)
+        bodies["position"] = bodies["point"] = points[:, None]
+        bodies["body"] = course.parts["body"][who, None]
+        audit_obstacles(bodies, solids, verdicts, np.zeros(bodies.shape, bool))
+        for i in np.flatnonzero(verdicts["clearance"] < 0)[:1]:
+            raise InputError(
+                f"The {word} of {course.name_of(who[i])}, {place(course, points[i])}, is inside an "
+                "obstacle, or so near one that the body overlaps it."
+            )
+
+
+def _check_apart(course: Course) -> None:
+    """Unlike ellipsoids must start outside the bound on their sum, a little more than apart."""
+    who, points = course.fixed_points(START)
+    if len(who) < 2:
+        return
+    from scipy.spatial import KDTree
+
+    dim = course.dim
+    others = KDTree(points).query(points, k=min(len(who), 32))[1]
+    i, j = np.repeat(np.arange(len(who)), others.shape[1]), others.ravel()
+    a, b = (course.parts["body"][who[k], :dim] for k in (i, j))
+    size_a, size_b = (np.linalg.norm(axes, axis=1, keepdims=True) for axes in (a, b))
+    contact = np.sqrt((a**2 / size_a + b**2 / size_b) * (size_a + size_b))
+    offsets = (points[i] - points[j])[:, :dim]
+    alike = (a * b[:, :1] == b * a[:, :1]).all(axis=1, keepdims=True)
+    apart = np.linalg.norm(offsets / np.where(alike, a + b, contact), axis=1)
+    for pair in np.flatnonzero((i != j) & (apart < 1))[:1]:
+        first, second = sorted((i[pair], j[pair]))
+        raise InputError(
+            f"The starts of {course.name_of(who[first])}, {place(course, points[first])}, and "
+            f"{course.name_of(who[second])}, {place(course, points[second])}, overlap."
+        )
+
+
+def place(course: Course, point: Floats) -> str:
+    """A point for an error message, and on a map its cell."""
+    text = f"({', '.join(f'{x:g}' for x in point[: course.dim])})"
+    if course.blocked is None:
+        return text
+    column, row = (point[:2] // course.scenario.cell_size).astype(int)
+    return f"{text} in column {column}, row {row}"
