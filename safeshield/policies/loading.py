@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
@@ -41,7 +41,7 @@ def load_policy(source: PolicyLike) -> Policy:
     if hasattr(source, "predict"):
         return Predictor(source)
     if callable(source):
-        return PerAgent(source)
+        return PerAgent(cast(Any, source))
     raise InputError(f"A policy is a name, a path, a function or a model, got {source!r:.60}.")
 
 

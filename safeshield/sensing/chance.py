@@ -19,7 +19,7 @@ _FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133
 def spawn_seeds(seed: int | None, count: int) -> NDArray[np.uint64]:
     """Seeds for ``count`` worlds or episodes. A larger count only adds to the end."""
     entropy = None if seed is None else whole("seed", seed, least=0)
-    return np.random.SeedSequence(entropy).generate_state(count, np.uint64)
+    return np.asarray(np.random.SeedSequence(entropy).generate_state(count, np.uint64), np.uint64)
 
 
 @kernel

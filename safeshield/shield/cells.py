@@ -34,10 +34,10 @@ _LEFT_OUT, _ADDED, _TRAPPED = range(3)
 
 
 class Cell(NamedTuple):
-    """The first ``count`` constraints. If ``trapped``, the last of them allows no step at all."""
+    """The first ``size`` constraints. If ``trapped``, the last of them allows no step at all."""
 
     constraints: Table
-    count: int
+    size: int
     trapped: bool
     polytopes: Polytopes
 

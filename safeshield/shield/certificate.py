@@ -80,8 +80,8 @@ def first_violated(cell: Cell, step: Vec) -> tuple[int, float]:
     if step.x == 0.0 and step.y == 0.0 and step.z == 0.0:
         return CERTIFIED, 0.0
     if cell.trapped:
-        return cell.count - 1, math.inf
-    for i in range(cell.count):
+        return cell.size - 1, math.inf
+    for i in range(cell.size):
         bound = excess(cell.constraints[i], cell.polytopes, step)
         if not bound <= 0.0:
             return i, bound

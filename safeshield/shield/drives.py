@@ -105,7 +105,7 @@ def _swept_share(agent: Record, cell: Cell) -> float:
 def _clears_obstacles(cell: Cell, lag: Vec) -> bool:
     if cell.trapped:
         return False
-    for i in range(cell.count):
+    for i in range(cell.size):
         row = cell.constraints[i]
         if row.cause == Cause.OBSTACLE.value and not excess(row, cell.polytopes, lag) <= 0.0:
             return False
@@ -148,7 +148,7 @@ def shield_step(
     claim = proposal.point - position if settings.drive == UNICYCLE else proposal.claim
     violated, _ = first_violated(cell, claim)
     if violated == CERTIFIED and settings.drive == UNICYCLE and _swept_share(agent, cell) < 1.0:
-        violated = cell.count - 1
+        violated = cell.size - 1
     if violated == CERTIFIED:
         conclude(agent, proposal, proposal.point, Status.UNCHANGED.value, Cause.NONE.value)
         return

@@ -103,4 +103,4 @@ def certify_steps(
     )
     for i in range(len(steps)):
         put(steps[i], pull_back(cell, vec(agent.position), vec(steps[i])))
-    return cell.count
+    return cell.size

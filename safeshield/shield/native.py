@@ -122,7 +122,7 @@ def _add_cuts(
 ) -> tuple[int, float]:
     """Append the tangent planes at ``step``. Returns their new count and the worst violation."""
     worst = 0.0
-    for i in range(cell.count):
+    for i in range(cell.size):
         row = cell.constraints[i]
         rough = first and row.kind == VORONOI and row.convex.count == 0
         value, gradient, curvature = _tangent(row, cell.polytopes, step, back_off, dim, rough)

@@ -75,7 +75,8 @@ class Shield:
                 raise InputError('solver="ecos" needs cell="inflated" and the default dynamics.')
             conic.check_installed()
         dims = {"radius": self._radius.size} if self._radius.ndim else {}
-        dims |= {"obstacles": obstacle.dim for obstacle in self._obstacles[:1]}
+        if self._obstacles:
+            dims["obstacles"] = self._obstacles[0].dim
         for name, fence in (("within", within), ("step_within", step_within)):
             if fence is not None:
                 dims[name] = checked_sets(name, [fence])[0].dim
