@@ -39,10 +39,20 @@ class _Helper(CPUDispatcher):
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
+    """Compile a function that only other kernels call, into each of them."""
+    return _helper(function, forceinline=True)
+
+
+def subroutine(function: Function) -> Function:
+    """Like `kernel`, for a function that is too large to copy to every place that calls it."""
+    return _helper(function, forceinline=False)
+
+
+def _helper(function: Function, forceinline: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    return cast(Function, _Helper(function, targetoptions=_OPTIONS | {"no_cpython_wrapper": True}))
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
+    return cast(Function, _Helper(function, targetoptions=options))
 
 
 def entry(function: Function) -> Function:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from safeshield._checks import Floats
-from safeshield._compile import Record, Table, kernel, record
+from safeshield._compile import Record, Table, kernel, record, subroutine
 from safeshield.geometry.linalg import eigen, secular_root
 from safeshield.geometry.planes import INFEASIBLE, project_onto_planes, set_plane
 from safeshield.geometry.vectors import (
@@ -94,7 +94,7 @@ def support(convex: Record, vertices: Floats, direction: Vec) -> float:
     return best
 
 
-@kernel
+@subroutine
 def _decomposition(convex: Record, which: int) -> tuple[Vec, Frame]:
     """Eigenvalues and eigenvectors of the shape, or of the matrix of the cone, computed once."""
     if convex.decomposed != which:
@@ -148,7 +148,7 @@ def _nearest_in_polytope(convex: Record, polytopes: Polytopes, point: Vec) -> tu
     return w / dot(w, w), slope
 
 
-@kernel
+@subroutine
 def nearest(convex: Record, polytopes: Polytopes, point: Vec) -> tuple[Vec, Sym]:
     """The vector from ``point`` to the nearest point of the set, and that point's Jacobian."""
     if convex.extent == 0.0:
@@ -180,7 +180,7 @@ def _onto_elliptic_cone(convex: Record, point: Vec) -> tuple[Vec, Sym]:
     return out_of(axes, found), curvature
 
 
-@kernel
+@subroutine
 def onto_cone(convex: Record, polytopes: Polytopes, point: Vec) -> tuple[Vec, Sym]:
     """Project ``point`` onto the cone of directions toward the set, which must not hold zero.
 

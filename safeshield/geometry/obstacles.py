@@ -29,6 +29,8 @@ class Obstacles(NamedTuple):
 @kernel
 def listed_near(obstacles: Obstacles, point: Vec) -> tuple[int, int]:
     """The range of ``members`` that names every set within reach of ``point``."""
+    if len(obstacles.sets) == 0:
+        return 0, 0
     grid = obstacles.grid[0]
     where = (point - vec(grid.low)) / grid.side
     cell = 0

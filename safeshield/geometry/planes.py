@@ -6,7 +6,7 @@ factorisation. The solver's subproblems and all distances to polytopes come here
 
 import math
 
-from safeshield._compile import Record, Table, kernel, record
+from safeshield._compile import Record, Table, kernel, record, subroutine
 from safeshield.geometry.vectors import ZERO, Frame, Vec, cross, dot, into, out_of, put, vec
 
 PLANE = record(normal=3, offset=float, weight=float, owner=int)
@@ -47,7 +47,7 @@ def _split(normal: Vec, planes: Table, active: int, metric: Frame) -> tuple[Vec,
     return shares, c * shares.z if active == 2 else ZERO
 
 
-@kernel
+@subroutine
 def project_onto_planes(
     point: Vec, planes: Table, count: int, metric: Frame, tolerance: float
 ) -> tuple[Vec, int]:

@@ -122,8 +122,8 @@ def sym(field: Floats) -> Sym:
 
 @kernel
 def put(field: Floats, value: Vec | Sym) -> None:
-    for i in range(len(value)):
-        field[i] = value[i]
+    for i, number in enumerate(value):
+        field[i] = number
 
 
 @kernel

@@ -159,7 +159,7 @@ def _unseen_limit(clear: float, settings: Record) -> float:
     """The longest step that is safe from everyone who is at least ``clear`` away."""
     gap = (clear - settings.keep_out) / settings.stretch
     limit = min(0.5 * gap, gap - settings.bystander_step)
-    if 0.0 < limit < math.inf:  # The root of z + bend * z**2 = limit.
+    if settings.bend > 0.0 and 0.0 < limit < math.inf:  # The root of z + bend * z**2 = limit.
         return 2.0 * limit / (1.0 + math.sqrt(1.0 + 4.0 * settings.bend * limit))
     return limit
 

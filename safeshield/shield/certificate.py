@@ -8,11 +8,11 @@ fails every comparison, and so fails the check.
 import math
 
 from safeshield._checks import Floats
-from safeshield._compile import Record, kernel
+from safeshield._compile import Record, kernel, subroutine
 from safeshield.geometry.convex import Polytopes, nearest, onto_cone, support
 from safeshield.geometry.vectors import ZERO, Vec, apply, dot, norm, sym, unit, vec
 from safeshield.shield.cells import Cell
-from safeshield.shield.records import BALL, CONE, HALF_SPACE, INSIDE
+from safeshield.shield.records import CONE, HALF_SPACE, INSIDE
 
 CERTIFIED = -1
 _MAX_PULLS = 24
@@ -54,11 +54,9 @@ def is_plainly_safe(row: Record, vertices: Floats, step: Vec, spare: float) -> b
     return _voronoi_excess(row, vertices, step, to_center) * row.room <= -4.0 * spare * length
 
 
-@kernel
+@subroutine
 def excess(row: Record, polytopes: Polytopes, step: Vec) -> float:
     """An upper bound on a convex function that is ``-row.room`` at zero and positive if unsafe."""
-    if row.kind == BALL:
-        return norm(step) - row.room
     if row.kind == HALF_SPACE:
         return dot(vec(row.toward), step) - row.room
     if row.kind == INSIDE:
@@ -81,14 +79,16 @@ def first_violated(cell: Cell, step: Vec) -> tuple[int, float]:
         return CERTIFIED, 0.0
     if cell.trapped:
         return cell.size - 1, math.inf
-    for i in range(cell.size):
+    if not (bound := norm(step) - cell.constraints[0].room) <= 0.0:
+        return 0, bound
+    for i in range(1, cell.size):
         bound = excess(cell.constraints[i], cell.polytopes, step)
         if not bound <= 0.0:
             return i, bound
     return CERTIFIED, 0.0
 
 
-@kernel
+@subroutine
 def pull_back(cell: Cell, position: Vec, step: Vec) -> Vec:
     """Shorten a step until it is certified, and return the point where it ends.
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from safeshield._compile import Record, Table, kernel
+from safeshield._compile import Record, Table, kernel, subroutine
 from safeshield.geometry.vectors import EPSILON, ZERO, Vec, dot, largest, norm, put, shortened, vec
 from safeshield.shield.cells import Cell
 from safeshield.shield.certificate import CERTIFIED, excess, first_violated, pull_back
@@ -44,7 +44,7 @@ def _heading(angle: float) -> Vec:
     return Vec(math.cos(angle), math.sin(angle), 0.0)
 
 
-@kernel
+@subroutine
 def _steer(agent: Record, settings: Record, wish: Vec) -> Vec:
     """Turn a unicycle toward ``wish``, and return the part of it that lies along the heading."""
     facing = _heading(agent.heading)
@@ -60,7 +60,7 @@ def _coasting(agent: Record, settings: Record) -> Vec:
     return vec(agent.velocity) * (1.0 - settings.damping)
 
 
-@kernel
+@subroutine
 def _accelerate(agent: Record, settings: Record, wish: Vec) -> Vec:
     """The step on the way from coasting to ``wish`` that the longest push reaches."""
     coasting = _coasting(agent, settings)
@@ -90,7 +90,7 @@ def propose(agent: Record, settings: Record, point: Vec) -> Proposal:
     return Proposal(point, wish, goal, min(roomy, limit))
 
 
-@kernel
+@subroutine
 def _swept_share(agent: Record, cell: Cell) -> float:
     """The share of a unicycle's advance for which the whole sector that it may sweep is safe."""
     share, length = 1.0, agent.advance / math.cos(0.5 * agent.turn)
@@ -105,7 +105,7 @@ def _swept_share(agent: Record, cell: Cell) -> float:
 def _clears_obstacles(cell: Cell, lag: Vec) -> bool:
     if cell.trapped:
         return False
-    for i in range(cell.size):
+    for i in range(1, cell.size):
         row = cell.constraints[i]
         if row.cause == Cause.OBSTACLE.value and not excess(row, cell.polytopes, lag) <= 0.0:
             return False

@@ -9,7 +9,7 @@ slow but cannot cycle. Nothing here is trusted: see `safeshield.shield.certifica
 
 import math
 
-from safeshield._compile import Record, Table, kernel
+from safeshield._compile import Record, Table, kernel, subroutine
 from safeshield.geometry.convex import Polytopes, nearest, onto_cone
 from safeshield.geometry.linalg import whitening
 from safeshield.geometry.planes import INFEASIBLE, project_onto_planes, set_plane
@@ -135,7 +135,7 @@ def _add_cuts(
     return count, worst
 
 
-@kernel
+@subroutine
 def solve(
     cell: Cell, cuts: Table, goal: Vec, tolerance: float, settings: Record
 ) -> tuple[Vec, int]:

@@ -9,7 +9,7 @@ import math
 from typing import TypeAlias
 
 from safeshield._checks import Floats
-from safeshield._compile import Table, kernel, record
+from safeshield._compile import Table, kernel, record, subroutine
 
 Point: TypeAlias = tuple[float, float, float]
 
@@ -74,6 +74,11 @@ def body_gap(start: Point, end: Point, a: Point, b: Point) -> float:
     if _is_ball(a) and _is_ball(b):
         offset = _closest(start, end, (1.0, 1.0, 1.0))
         return math.sqrt(_inner(offset, offset)) - (a[0] + b[0])
+    return _ellipsoid_gap(start, end, a, b)
+
+
+@subroutine
+def _ellipsoid_gap(start: Point, end: Point, a: Point, b: Point) -> float:
     # They are apart exactly if the function, which is concave in the mix, reaches 1 for some mix.
     low, high = 0.0, 1.0
     for _ in range(_GOLDEN_SECTIONS):
@@ -140,7 +145,7 @@ def _square_above_face(tip: Point, faces: Table, first: int, stop: int, squares:
     return least
 
 
-@kernel
+@subroutine
 def polytope_gap(
     start: Point,
     end: Point,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from safeshield._compile import Table, kernel, record
 from safeshield.geometry.vectors import Vec, dot, put, vec
+from safeshield.sensing.lanes import LANES
 
 _MEMBER = record(position=3, next=int)
 _FEW = 32  # Up to this many bodies share one cell: comparing all pairs is quicker.
@@ -16,13 +17,14 @@ _scratch = threading.local()
 
 
 class Grid(NamedTuple):
-    """A linked list of members for each cell, and scratch with an entry for each member."""
+    """A linked list of members for each cell, and the scratch that sensing needs."""
 
     heads: NDArray[np.int64]
     members: Table
     found: NDArray[np.int64]
     slots: NDArray[np.int64]
     squares: NDArray[np.float64]
+    lanes: Table
 
 
 def scratch_grid(count: int, dim: int) -> Grid:
@@ -31,7 +33,8 @@ def scratch_grid(count: int, dim: int) -> Grid:
         side = 1 if count <= _FEW else max(4, 1 << math.ceil(math.log2(count) / dim))
         heads = np.zeros((side, side, side if dim == 3 else 1), np.int64)
         found, slots = np.zeros(count + 1, np.int64), np.full(count, -1)
-        _scratch.grid = Grid(heads, np.zeros(count, _MEMBER), found, slots, np.zeros(count))
+        members, lanes = np.zeros(count, _MEMBER), np.zeros(1, LANES)
+        _scratch.grid = Grid(heads, members, found, slots, np.zeros(count), lanes)
         _scratch.key = count, dim
     return _scratch.grid
 
@@ -57,8 +60,11 @@ def insert(grid: Grid, index: int, position: Vec, side: float) -> None:
 
 
 @kernel
-def find_near(grid: Grid, position: Vec, side: float) -> int:
-    """List in ``grid.found``, and count, the members within the ``side`` given to `insert`."""
+def find_near(grid: Grid, position: Vec, side: float, but: int) -> int:
+    """List in ``grid.found``, and count, all ``but`` one of the members within ``side``.
+
+    That must be the ``side`` that `insert` was given.
+    """
     (x, y, z), (nx, ny, nz) = _cell(position, side), grid.heads.shape
     count = 0
     for i in range(x - 1, x - 1 + min(nx, 3)):
@@ -68,6 +74,6 @@ def find_near(grid: Grid, position: Vec, side: float) -> int:
                 while index >= 0:
                     offset = vec(grid.members[index].position) - position
                     grid.found[count] = index
-                    count += dot(offset, offset) <= side * side
+                    count += (dot(offset, offset) <= side * side) & (index != but)
                     index = grid.members[index].next
     return count

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._checks import Floats
-from safeshield._compile import Record, Table, entry, kernel, record
+from safeshield._compile import Record, Table, entry, kernel, record, subroutine
 from safeshield.geometry.convex import Polytopes, nearest, place
 from safeshield.geometry.obstacles import Obstacles, listed_near
 from safeshield.geometry.vectors import ONES, ZERO, Vec, dot, largest, norm, put, vec
@@ -55,7 +55,7 @@ def price_edges(lattices: Table, solids: Solids, pairs: NDArray[np.int64], costs
             costs[i] *= _CRAMPED if _sees(solids, a, b, lattice.radius) else math.inf
 
 
-@kernel
+@subroutine
 def _join(roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32]) -> int:
     """The best of the visible nodes around ``point`` by ``to_go``, or -1 if there is none."""
     lattice = roadmap.lattice[0]

@@ -9,82 +9,89 @@ from numpy.typing import NDArray
 
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.geometry.table import set_ellipsoid
-from safeshield.geometry.vectors import ZERO, Vec, norm, put, sym, vec
+from safeshield.geometry.vectors import IDENTITY, ZERO, norm, put, sym, vec
 from safeshield.sensing.chance import uniform
-from safeshield.sensing.membership import correct, predict
-from safeshield.sensing.sensor import GAUSSIAN, holds, measure
+from safeshield.sensing.lanes import (
+    KNOWN,
+    NEW,
+    UNSEEN,
+    WIDTH,
+    lane_sym,
+    lane_vec,
+    put_lane,
+    update_lanes,
+)
+from safeshield.sensing.sensor import GAUSSIAN, Sensor, holds
 from safeshield.world.grid import Grid, clear_grid, find_near, insert
 from safeshield.world.observation import observe
 
-_SMOOTHING = 4.0  # A velocity averages over about this many steps for each step's worth of noise.
+
+@kernel
+def _list_neighbors(
+    bodies: Table, tasks: Table, estimates: Table, start: int, stop: int, rules: Record, grid: Grid
+) -> int:
+    """Give each agent a row, from ``start`` on, for everybody whom it will have an estimate of.
+
+    Whoever has left the range is forgotten. Returns the end of the rows, or -1 if past ``stop``.
+    """
+    clear_grid(grid)
+    for i in range(len(bodies)):
+        insert(grid, i, vec(bodies[i].position), rules.sensing_range)
+    at = start
+    for i in range(rules.n_agents):
+        agent, task = bodies[i], tasks[i]
+        near = agent.count
+        if task.blind_steps == 0:
+            near = find_near(grid, vec(agent.position), rules.sensing_range, i)
+        if at + near > stop:
+            return -1
+        for k in range(agent.count):
+            known = estimates[agent.first + k].identity
+            grid.slots[known] = agent.first + k
+            if task.blind_steps > 0:
+                grid.found[k] = known
+        for k in range(near):
+            row, other = estimates[at + k], grid.found[k]
+            row.observer, row.identity, row.previous = i, other, grid.slots[other]
+        for k in range(agent.count):
+            grid.slots[estimates[agent.first + k].identity] = -1
+        task.first, task.count = at, near
+        at += near
+    return at
 
 
 @kernel
-def describe(row: Record, identity: int, part: Record, velocity: Vec) -> None:
-    put(row.body, vec(part.body))
-    put(row.velocity, velocity)
-    row.identity, row.reach = identity, part.reach
-
-
-@kernel
-def smoothed_velocity(old: Record, new: Record, max_step: float) -> Vec:
-    """Follows the estimate's centre, at once if there is no noise."""
-    velocity, gain = vec(old.velocity), max_step / (max_step + _SMOOTHING * new.extent)
-    return velocity + (vec(new.center) - vec(old.center) - velocity) * gain
-
-
-@kernel
-def _guess(agent: Record, parts: Table, estimates: Table, at: int, dim: int) -> None:
-    """In an outage, every estimate grows by what its neighbour can reach."""
-    for i in range(agent.count):
-        old, new = estimates[agent.first + i], estimates[at + i]
-        center, part = vec(old.center), parts[old.identity]
-        set_ellipsoid(new, center, predict(center, sym(old.shape), part.max_step, dim))
-        describe(new, old.identity, part, vec(old.velocity))
-
-
-@kernel
-def _look(
-    me: int,
-    agent: Record,
-    near: int,
-    world: Record,
-    parts: Table,
-    estimates: Table,
-    at: int,
-    rules: Record,
-    sensor: Record,
-    grid: Grid,
+def _load(
+    lanes: Record, k: int, row: Record, old: Record, part: Record, blind: bool, grid: Grid
 ) -> None:
-    """Measure the ``near`` bodies of ``grid.found``. Whoever has left the range is forgotten."""
-    position = vec(agent.position)
-    for row in range(agent.first, agent.first + agent.count):
-        grid.slots[estimates[row].identity] = row
-    for i in range(near):
-        other = grid.found[i]
-        if other == me:
-            continue
-        new, part, row = estimates[at], parts[other], grid.slots[other]
-        center, shape = measure(sensor, world, position, vec(grid.members[other].position))
-        if row >= 0 and rules.filtered and shape.xx > 0.0:
-            was = vec(estimates[row].center)
-            grown = predict(was, sym(estimates[row].shape), part.max_step, rules.dim)
-            center, shape, _ = correct(was, grown, center, shape, rules.dim)
-        set_ellipsoid(new, center, shape)
-        velocity = smoothed_velocity(estimates[row], new, part.max_step) if row >= 0 else ZERO
-        describe(new, other, part, velocity)
-        at += 1
-    for row in range(agent.first, agent.first + agent.count):
-        grid.slots[estimates[row].identity] = -1
+    """Copy what a row's estimate is made from into a lane. ``old`` counts only if it has one."""
+    put_lane(lanes.observer, k, vec(grid.members[row.observer].position))
+    put_lane(lanes.truth, k, vec(grid.members[row.identity].position))
+    known = row.previous >= 0
+    put_lane(lanes.center, k, vec(old.center) if known else ZERO)
+    put_lane(lanes.shape, k, sym(old.shape) if known else IDENTITY)
+    put_lane(lanes.velocity, k, vec(old.velocity) if known else ZERO)
+    lanes.max_step[k], lanes.state[k] = part.max_step, UNSEEN if blind else KNOWN if known else NEW
+    put(row.body, vec(part.body))
+    row.reach = part.reach
 
 
 @kernel
-def _count_misses(agent: Record, bodies: Table, estimates: Table) -> int:
-    misses = 0
-    for row in range(agent.first, agent.first + agent.count):
-        seen = estimates[row]
-        misses += not holds(vec(seen.center), sym(seen.shape), vec(bodies[seen.identity].position))
-    return misses
+def _store(lanes: Record, k: int, row: Record) -> None:
+    set_ellipsoid(row, lane_vec(lanes.center, k), lane_sym(lanes.shape, k))
+    put(row.velocity, lane_vec(lanes.velocity, k))
+
+
+@kernel
+def _pass_time(agent: Record, task: Record, world: Record, rules: Record) -> None:
+    """Count down an outage, or perhaps begin one."""
+    if task.blind_steps > 0:  # Whoever was out of range may have come this much nearer.
+        agent.clear -= norm(vec(agent.velocity)) + rules.fastest
+        task.blind_steps -= 1
+    else:
+        agent.clear = rules.sensing_range
+    if task.blind_steps == 0 and rules.outage_rate > 0.0:
+        task.blind_steps = rules.outage_steps * (uniform(world) < rules.outage_rate)
 
 
 @entry
@@ -95,7 +102,7 @@ def sense_worlds(
     parts: Table,
     pages: Table,
     settings: Table,
-    sensors: Table,
+    sensor: Sensor,
     grid: Grid,
     observations: NDArray[np.float32],
 ) -> bool:
@@ -104,46 +111,31 @@ def sense_worlds(
     Args:
         pages: Rows of `SET`, two pages for each world, which ``agent.first`` counts from the first.
     """
-    rules, room = settings[0], len(pages) // (2 * len(worlds))
+    rules, lanes, room = settings[0], grid.lanes[0], len(pages) // (2 * len(worlds))
     for w in range(len(worlds)):
-        world = worlds[w]
+        world, start = worlds[w], (2 * w + 1 - worlds[w].page) * room
         if world.sensed:
             continue
-        clear_grid(grid)
-        for i in range(bodies.shape[1]):
-            insert(grid, i, vec(bodies[w, i].position), rules.sensing_range)
-        start = at = (2 * w + 1 - world.page) * room
-        random = world.random
-        for i in range(rules.n_agents):
-            agent, task = bodies[w, i], tasks[w, i]
-            blind = task.blind_steps > 0
-            near = 0 if blind else find_near(grid, vec(agent.position), rules.sensing_range)
-            task.first, task.count = at, agent.count if blind else near - 1
-            if at + task.count > start + room:
-                world.random = random
-                return False
-            if blind:
-                _guess(agent, parts, pages, at, rules.dim)
-            else:
-                _look(i, agent, near, world, parts, pages, at, rules, sensors[0], grid)
-            at += task.count
-        world.page, world.sensed, world.estimates, world.misses = (
-            1 - world.page,
-            True,
-            at - start,
-            0,
-        )
+        stop = _list_neighbors(bodies[w], tasks[w], pages, start, start + room, rules, grid)
+        if stop < 0:
+            return False
+        world.page, world.sensed, world.estimates = 1 - world.page, True, stop - start
+        for first in range(start, stop, WIDTH):
+            count = min(WIDTH, stop - first)
+            for k in range(count):
+                row = pages[first + k]
+                blind = rules.outage_rate > 0.0 and tasks[w, row.observer].blind_steps > 0
+                _load(lanes, k, row, pages[max(row.previous, 0)], parts[row.identity], blind, grid)
+            update_lanes(lanes, count, sensor, world, rules.filtered, rules.dim)
+            for k in range(count):
+                _store(lanes, k, pages[first + k])
         for i in range(rules.n_agents):
             agent, task = bodies[w, i], tasks[w, i]
             agent.first, agent.count = task.first, task.count
-            if task.blind_steps > 0:  # Whoever was out of range may have come this much nearer.
-                agent.clear -= norm(vec(agent.velocity)) + rules.fastest
-                task.blind_steps -= 1
-            else:
-                agent.clear = rules.sensing_range
-            if task.blind_steps == 0 and rules.outage_rate > 0.0:
-                task.blind_steps = rules.outage_steps * (uniform(world) < rules.outage_rate)
-            if sensors[0].errors == GAUSSIAN:
-                world.misses += _count_misses(agent, bodies[w], pages)
+            _pass_time(agent, task, world, rules)
             observe(observations[w, i], agent, vec(task.waypoint), pages, rules, grid)
+        world.misses = 0
+        for at in range(start, stop if sensor.errors == GAUSSIAN else start):
+            truth = vec(bodies[w, pages[at].identity].position)
+            world.misses += not holds(vec(pages[at].center), sym(pages[at].shape), truth)
     return True

@@ -44,7 +44,7 @@ def _scatter(
                 continue
             for draws in range(_MAX_DRAWS + 1):
                 found, fits = _draw(world, parts[i], end, boxes, solids)
-                if fixed or (fits and find_near(grid, found, spacing) == 0):
+                if fixed or (fits and find_near(grid, found, spacing, i) == 0):
                     insert(grid, i, found, spacing)
                     break
                 if draws == _MAX_DRAWS:

@@ -12,7 +12,7 @@ from safeshield._threads import core_count, run_all
 from safeshield.errors import InputError
 from safeshield.geometry.table import SET
 from safeshield.sensing.chance import spawn_seeds
-from safeshield.sensing.sensor import sensor_table
+from safeshield.sensing.sensor import sensor_settings
 from safeshield.shield.bodies import longest_claim
 from safeshield.shield.engine import Engine, Rules
 from safeshield.shield.records import AGENT
@@ -102,7 +102,7 @@ class Simulator:
         )
         self.engine = Engine(rules, course.obstacles, self._view)
         self._rules = _rules_table(course)
-        self._sensor = sensor_table(
+        self._sensor = sensor_settings(
             self.dim, scenario.noise, scenario.noise_growth, scenario.errors, scenario.confidence
         )
         self.planner: Planner | None = None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from safeshield._checks import Floats
-from safeshield._compile import Record, Table, kernel, record
+from safeshield._compile import Record, Table, kernel, record, subroutine
 from safeshield.world.contact import EDGE, FACE, Point, along, body_gap, crosses, point
 
 NODE = record(
@@ -93,7 +93,7 @@ def ball_gap(leaf: Record, start: Point, end: Point, axes: Point) -> float:
     return body_gap(along(start, center, -1.0), along(end, center, -1.0), axes, size)
 
 
-@kernel
+@subroutine
 def is_clear(solids: Solids, start: Point, end: Point, radius: float) -> bool:
     """Whether a ball surely passes along a segment. Corners count as sharper than they are."""
     at = next_leaf(solids.nodes, 0, start, end, radius)
