@@ -79,7 +79,8 @@ def first_violated(cell: Cell, step: Vec) -> tuple[int, float]:
         return CERTIFIED, 0.0
     if cell.trapped:
         return cell.size - 1, math.inf
-    if not (bound := norm(step) - cell.constraints[0].room) <= 0.0:
+    bound = norm(step) - cell.constraints[0].room
+    if not bound <= 0.0:
         return 0, bound
     for i in range(1, cell.size):
         bound = excess(cell.constraints[i], cell.polytopes, step)
