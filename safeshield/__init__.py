@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from safeshield.errors import InputError, MissingExtraError, SafeShieldError
 
 if TYPE_CHECKING:
+    from safeshield.evaluation.evaluate import evaluate
+    from safeshield.evaluation.report import Report
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
     from safeshield.sensing.membership import SetFilter
     from safeshield.shield.dynamics import Momentum, Unicycle
@@ -22,6 +24,7 @@ _HOMES = {
     "Ellipsoid": "geometry.sets",
     "Momentum": "shield.dynamics",
     "Polytope": "geometry.sets",
+    "Report": "evaluation.report",
     "Result": "shield.result",
     "Scenario": "world.scenario",
     "Set": "geometry.sets",
@@ -29,6 +32,7 @@ _HOMES = {
     "Shield": "shield.shield",
     "Status": "shield.result",
     "Unicycle": "shield.dynamics",
+    "evaluate": "evaluation.evaluate",
     "load_scenario": "world.loading",
     "project": "shield.shield",
 }
@@ -40,6 +44,7 @@ __all__ = [
     "MissingExtraError",
     "Momentum",
     "Polytope",
+    "Report",
     "Result",
     "SafeShieldError",
     "Scenario",
@@ -48,6 +53,7 @@ __all__ = [
     "Shield",
     "Status",
     "Unicycle",
+    "evaluate",
     "load_scenario",
     "project",
 ]

@@ -2,21 +2,24 @@
 
 import sys
 from collections.abc import Sequence
+from typing import Any, NoReturn
 
 import typer
 
-from safeshield.cli import scenarios
+from safeshield.cli import evaluate, scenarios
+from safeshield.cli.compiling import announce_compiling
 from safeshield.errors import SafeShieldError
 
 BAD_INPUT = 2
+_UsageError: Any = typer.BadParameter.__base__  # Which typer does not export by name.
 
 app = typer.Typer(
     help="A collision shield for multi-agent reinforcement learning and robotics.",
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("evaluate")(evaluate.run)
 app.command("scenarios")(scenarios.run)
 
 
@@ -27,8 +30,18 @@ def _root() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends in one line on standard error and exit status 2."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    announce_compiling()
     try:
-        app(arguments, prog_name="safeshield")
+        status = app(words or ["--help"], prog_name="safeshield", standalone_mode=False)
     except SafeShieldError as error:
-        print("Error:", " ".join(str(error).splitlines()), file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        _refuse(str(error))
+    except _UsageError as error:
+        _refuse(error.format_message())
+    if status:
+        sys.exit(status)
+
+
+def _refuse(message: str) -> NoReturn:
+    print("Error:", " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(BAD_INPUT)

@@ -24,6 +24,15 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Any other scenario setting. May be repeated."),
 ]
+Policy = Annotated[
+    str,
+    typer.Option(
+        "--policy", help="A built-in name, a run's folder, a saved policy or module:name."
+    ),
+]
+Episodes = Annotated[int, typer.Option("--episodes", help="How many episodes to run.")]
+Seed = Annotated[int, typer.Option("--seed", help="The same seed gives the same result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 
 
 def scenario_settings(

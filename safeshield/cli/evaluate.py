@@ -1,0 +1,37 @@
+"""``safeshield evaluate``."""
+
+import contextlib
+import sys
+
+from safeshield.cli import options, verdict
+
+
+def run(
+    scenario: options.Scenario,
+    policy: options.Policy = "sidestep",
+    agents: options.Agents = None,
+    dim: options.Dim = None,
+    noise: options.Noise = None,
+    episodes: options.Episodes = 20,
+    seed: options.Seed = 0,
+    max_cycles: options.MaxCycles = None,
+    cell: options.Cell = None,
+    no_shield: options.NoShield = False,
+    pairs: options.Set = None,
+    as_json: options.Json = False,
+    max_collisions: verdict.MaxCollisions = None,
+    max_intervention_rate: verdict.MaxInterventionRate = None,
+    min_arrival_rate: verdict.MinArrivalRate = None,
+) -> None:
+    """Run a policy, and measure collisions, arrivals and the shield's interventions."""
+    limits = verdict.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
+    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
+    from safeshield.evaluation.evaluate import evaluate
+    from safeshield.world.loading import load_scenario
+
+    loaded = load_scenario(scenario, **settings)
+    with contextlib.redirect_stdout(sys.stderr):  # What a policy prints must not spoil the JSON.
+        report = evaluate(policy, loaded, episodes, seed, progress=True)
+    summary = report.to_dict()
+    verdict.print_summary(summary, as_json)
+    verdict.conclude(summary, limits)

@@ -1,0 +1,85 @@
+"""Metrics in words, as the terminal and the page both show them."""
+
+from typing import Any, NamedTuple
+
+
+class Line(NamedTuple):
+    label: str
+    value: str
+    interval: str
+
+
+FORMATS = {
+    "collisions": ("Collisions", "{:,}"),
+    "bystander_contacts": ("Bystanders walking into agents", "{:,}"),
+    "min_clearance": ("Least clearance", "{:.3g} m"),
+    "arrival_rate": ("Arrived", "{:.1%}"),
+    "stuck_rate": ("Stuck", "{:.1%}"),
+    "makespan": ("Steps until all arrived", "{:,.1f}"),
+    "path_ratio": ("Path over the shortest", "{:.3f}"),
+    "goals_reached": ("Goals reached", "{:,}"),
+    "intervention_rate": ("Intervention rate", "{:.1%}"),
+    "intervention_rate_en_route": ("Intervention rate en route", "{:.1%}"),
+    "hold_rate": ("Hold rate", "{:.1%}"),
+    "mean_correction": ("Mean correction", "{:.3g} m"),
+    "miss_rate": ("Estimates that missed the truth", "{:.3%}"),
+    "mean_return": ("Return of an agent", "{:,.1f}"),
+    "agent_steps": ("Agent-steps", "{:,}"),
+}
+"""Each metric's label, and the pattern of its values."""
+
+
+def shown(name: str, value: float | None) -> str:
+    return "n/a" if value is None else FORMATS[name][1].format(value)
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """What was run, in one line."""
+    parts = [_counted(summary["n_agents"], "agent"), _counted(summary["episodes"], "episode")]
+    if summary["seed"] is not None:
+        parts.append(f"seed {summary['seed']}")
+    if "noise" in (settings := summary["settings"]):
+        parts.append(f"noise {settings['noise']:g} m")
+        parts.append(f"{settings['cell']} cell" if settings["shield"] else "no shield")
+    return ", ".join(parts)
+
+
+def lines(summary: dict[str, Any]) -> dict[str, Line]:
+    """A line for each metric that applies to the run."""
+    settings = summary["settings"]
+    applies = {
+        "bystander_contacts": settings.get("bystanders"),
+        "goals_reached": settings.get("new_goals"),
+        "miss_rate": summary["miss_rate"] is not None,
+        "mean_return": summary["mean_return"] is not None,
+    }
+    found = {}
+    for name, (label, _) in FORMATS.items():
+        if applies.get(name, True):
+            ends = summary["intervals"].get(name) or ()
+            found[name] = Line(label, shown(name, summary[name]), span(name, ends))
+    return found
+
+
+def span(name: str, ends: Any) -> str:
+    return " to ".join(shown(name, end) for end in ends or ()).replace(" m to", " to")
+
+
+def details(summary: dict[str, Any]) -> list[str]:
+    """Sentences on the kinds of collision, the causes of interventions and their sizes."""
+    found = []
+    if summary["collisions"]:
+        found.append(
+            "Collisions: {agent_collisions:,} between agents, {obstacle_collisions:,} with "
+            "obstacles, {bystander_collisions:,} into bystanders.".format(**summary)
+        )
+    if count := summary["interventions"]:
+        causes = [f"{name} {n / count:.1%}" for name, n in summary["causes"].items() if n]
+        found.append(f"Causes of interventions: {', '.join(causes) or 'not recorded'}.")
+        sizes = "median {median:.3g} m, 90% below {p90:.3g} m, longest {max:.3g} m"
+        found.append(f"Corrections: {sizes.format(**summary['corrections'])}.")
+    return found
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
