@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from safeshield._registration import register_environments
 from safeshield.errors import InputError, MissingExtraError, SafeShieldError
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from safeshield.world.scenario import Scenario
 
 __version__ = "0.1.0"
+
+register_environments()
 
 # Names load on first use, so that the command line starts without importing numba.
 _HOMES = {

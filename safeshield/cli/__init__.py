@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from safeshield.cli import evaluate, scenarios
+from safeshield.cli import evaluate, scenarios, train
 from safeshield.cli.compiling import announce_compiling
 from safeshield.errors import SafeShieldError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 app.command("evaluate")(evaluate.run)
 app.command("scenarios")(scenarios.run)
+app.command("train")(train.run)
 
 
 @app.callback()

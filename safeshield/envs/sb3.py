@@ -14,58 +14,86 @@ from safeshield.errors import InputError
 
 
 class AgentRows(VecEnv):
-    """Row ``w * n_agents + i`` is agent ``i`` of world ``w``.
+    """One row for each agent, world after world and batch after batch.
+
+    Args:
+        batches: Their spaces must be the same.
+        step_infos: If false, a row's info is empty except at the end of its episode, which is
+            several times quicker.
 
     Attributes:
-        batch: The `BatchEnv` underneath.
-        last_info: Its latest info, which is quicker to read than the rows' dictionaries.
+        last_info: The rows' latest ``reward``, ``intervened`` and ``arrived`` as arrays, and the
+            worlds' ``collisions``.
     """
 
     render_mode = None
 
-    def __init__(self, batch: BatchEnv) -> None:
-        self.batch = batch
-        self.last_info: dict[str, Any] = {}
-        super().__init__(
-            batch.n_worlds * batch.n_agents, batch.observation_space, batch.action_space
-        )
+    def __init__(self, *batches: BatchEnv, step_infos: bool = True) -> None:
+        self.batches, self._step_infos = batches, step_infos
+        self.last_info: dict[str, NDArray[Any]] = {}
+        counts = [batch.n_worlds * batch.n_agents for batch in batches]
+        self._owners = np.repeat(np.arange(len(batches)), counts)
+        self._starts = np.cumsum(counts)[:-1]
+        super().__init__(sum(counts), batches[0].observation_space, batches[0].action_space)
 
     def reset(self) -> NDArray[np.float32]:
-        observations, self.last_info = self.batch.reset(self._seeds[0])
+        pairs = zip(self.batches, self._seeds, strict=False)
+        observations = [np.concatenate(batch.reset(seed)[0]) for batch, seed in pairs]
         self._reset_seeds()
         self._reset_options()
-        return observations.reshape(self.num_envs, -1)
+        return np.concatenate(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self._actions = floats("actions", actions, self.num_envs, self.batch.dim)
+        self._actions = floats("actions", actions, self.num_envs, self.batches[0].dim)
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch, each = self.batch, self.batch.n_agents
-        observations, rewards, terminated, truncated, self.last_info = batch.step(
-            self._actions.reshape(batch.n_worlds, each, batch.dim)
+        infos: list[dict[str, Any]] = []
+        pairs = zip(self.batches, np.split(self._actions, self._starts), strict=True)
+        steps = [self._step(batch, actions, infos) for batch, actions in pairs]
+        joined = {key: np.concatenate([step[key] for step in steps]) for key in steps[0]}
+        observations, ended = joined.pop("observation"), joined.pop("ended")
+        self.last_info = joined
+        return observations, joined["reward"].astype(np.float32), ended, infos
+
+    def _step(
+        self, batch: BatchEnv, actions: NDArray[Any], infos: list[dict[str, Any]]
+    ) -> dict[str, NDArray[Any]]:
+        """Step one batch, and add its rows' dictionaries to ``infos``."""
+        each, first = batch.n_agents, len(infos)
+        observations, rewards, terminated, truncated, info = batch.step(
+            actions.reshape(batch.n_worlds, each, batch.dim)
         )
-        ended, infos = (
-            np.repeat(terminated | truncated, each),
-            info_dicts(batch._outcomes.ravel(), batch.dim),
-        )
-        finals = self.last_info["final_obs"].reshape(-1, observations.shape[-1])
+        ended, arrived = np.repeat(terminated | truncated, each), info["arrived"].ravel()
+        if self._step_infos:
+            infos += info_dicts(batch._outcomes.ravel(), batch.dim)
+        else:
+            infos += [{}] * len(actions)
+        finals = info["final_obs"].reshape(-1, observations.shape[-1])
         for row, final in zip(np.flatnonzero(ended).tolist(), finals, strict=True):
-            infos[row]["terminal_observation"] = final
-            infos[row]["TimeLimit.truncated"] = bool(truncated[row // each])
-            infos[row]["is_success"] = infos[row]["arrived"]
-        return (
-            observations.reshape(self.num_envs, -1),
-            rewards.astype(np.float32).ravel(),
-            ended,
-            infos,
-        )
+            infos[first + row] = infos[first + row] | {
+                "terminal_observation": final,
+                "TimeLimit.truncated": bool(truncated[row // each]),
+                "is_success": bool(arrived[row]),
+            }
+        return {
+            "observation": observations.reshape(len(actions), -1),
+            "reward": rewards.ravel(),
+            "ended": ended,
+            "intervened": info["intervened"].ravel(),
+            "arrived": arrived,
+            "collisions": info["collisions"],
+        }
 
     def close(self) -> None:
-        self.batch.close()
+        for batch in self.batches:
+            batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owner = self if attr_name == "render_mode" else self.batch
-        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
+        if attr_name == "render_mode":
+            return [None for _ in self._get_indices(indices)]
+        return [
+            getattr(self.batches[self._owners[i]], attr_name) for i in self._get_indices(indices)
+        ]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise InputError(f"The rows share one simulator; pass {attr_name} to sb3_vec_env instead.")
@@ -73,7 +101,7 @@ class AgentRows(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        raise InputError(f"The rows share one simulator; call .batch.{method_name}() instead.")
+        raise InputError(f"The rows share one simulator; call .batches[0].{method_name}() instead.")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

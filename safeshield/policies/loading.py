@@ -10,7 +10,8 @@ from typing import Any, TypeAlias, cast
 
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
-from safeshield.policies.base import PerAgent, Policy, Predictor
+from safeshield.policies.base import PerAgent, Policy
+from safeshield.policies.saved import model_policy, saved_policy
 from safeshield.policies.sidestep import Sidestep
 from safeshield.policies.simple import Chase, Random, Straight
 
@@ -28,7 +29,8 @@ def load_policy(source: PolicyLike) -> Policy:
     """The `Policy` that ``source`` stands for.
 
     Args:
-        source: A built-in name; ``sidestep+`` followed by any other; ``module:name``, which is
+        source: A built-in name; ``sidestep+`` followed by any other; the path of a run's folder,
+            a saved ``.npz`` policy or Stable-Baselines3's ``.zip``; ``module:name``, which is
             looked for in the current folder too; a `Policy` or its class; a model with
             Stable-Baselines3's ``predict``; or a function from one observation to one action.
     """
@@ -39,7 +41,7 @@ def load_policy(source: PolicyLike) -> Policy:
     if isinstance(source, Policy):
         return source
     if hasattr(source, "predict"):
-        return Predictor(source)
+        return model_policy(source)
     if callable(source):
         return PerAgent(cast(Any, source))
     raise InputError(f"A policy is a name, a path, a function or a model, got {source!r:.60}.")
@@ -52,6 +54,10 @@ def _named(name: str) -> Policy:
         return Sidestep(_named(name.removeprefix("sidestep+")))
     if re.fullmatch(r"\w[\w.]*:\w[\w.]*", name):
         return load_policy(_imported(*name.split(":")))
+    if (path := Path(name).expanduser()).exists() and name:
+        return saved_policy(path)
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"There is no policy at {name}: no such file or folder.")
     raise InputError(f"Unknown policy {name!r}. {suggestion(name, BUILT_IN)}")
 
 

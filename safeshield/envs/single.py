@@ -1,0 +1,111 @@
+"""One learner among agents that run a fixed policy, as a Gymnasium environment."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from safeshield._checks import Floats, choice, floats
+from safeshield._compile import Table
+from safeshield.envs.spaces import action_space, info_dicts, vector_space
+from safeshield.errors import InputError
+from safeshield.world.records import OUTCOME
+from safeshield.world.simulator import Simulator
+
+Flags = NDArray[np.bool_]
+Observations = NDArray[np.float32]
+
+
+class Others(Protocol):
+    """What moves the agents that do not learn. Every `Policy` will do."""
+
+    def reset(self, seeds: NDArray[np.uint64], rows: Flags | None = None) -> None: ...
+
+    def __call__(self, observations: ArrayLike) -> Floats: ...
+
+
+class Learners:
+    """The first agent of each world, with the rest moved by ``others``."""
+
+    def __init__(self, simulator: Simulator, others: Others) -> None:
+        self.simulator, self._others = simulator, others
+        self._observations: Observations | None = None
+
+    def reset(
+        self, generators: Sequence[np.random.Generator], chosen: Flags | None = None
+    ) -> Observations:
+        """Start the chosen worlds, by default all, each from its own generator."""
+        count = self.simulator.n_agents
+        seeds = np.array([rng.integers(2**64, size=count, dtype=np.uint64) for rng in generators])
+        seeds = seeds.reshape(-1, count)
+        self._observations = self.simulator.reset(seeds[:, 0], chosen, self._observations)
+        self._others.reset(
+            seeds[:, 1:].ravel(), None if chosen is None else chosen.repeat(count - 1)
+        )
+        return self._observations[:, 0].copy()
+
+    def step(self, actions: Floats) -> tuple[Observations, Table, Flags, Flags]:
+        """The learners' observations and outcomes, and who is terminated and who truncated."""
+        simulator, moves = self.simulator, actions[:, None]
+        if self._observations is None:
+            raise InputError("Call reset() before step().")
+        if simulator.n_agents > 1:
+            moves = np.concatenate([moves, self._others(self._observations[:, 1:])], axis=1)
+        self._observations, outcomes = simulator.step(moves)
+        terminated = outcomes["arrived"][:, 0] & (not simulator.scenario.new_goals)
+        late = simulator.worlds["steps"] >= simulator.worlds["max_cycles"]
+        return (
+            self._observations[:, 0].copy(),
+            outcomes[:, 0].copy(),
+            terminated,
+            late & ~terminated,
+        )
+
+
+class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
+    """The learner is agent 0. Every agent's step passes through the shield.
+
+    Action, observation, reward and info are one agent's in `Navigation`. The info's ``cost`` is 1
+    for an intervention plus 1 for a collision, and ``is_success`` repeats ``arrived``.
+
+    **End**: terminated once the learner has arrived, truncated after ``max_cycles`` steps.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 20}  # noqa: RUF012
+
+    def __init__(
+        self, simulator: Simulator, others: Others, render_mode: str | None = None
+    ) -> None:
+        self._learners, self.scenario = Learners(simulator, others), simulator.scenario
+        self.observation_space = vector_space(simulator.observation_size)
+        self.action_space = action_space(simulator.dim)
+        modes = self.metadata["render_modes"]
+        self.render_mode = render_mode and choice("render_mode", render_mode, modes)
+
+    @property
+    def positions(self) -> Floats:
+        """The truth, shape (n_agents, dim), read-only."""
+        return self._learners.simulator.positions[0]
+
+    @property
+    def goals(self) -> Floats:
+        return self._learners.simulator.goals[0]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        observation = self._learners.reset([self.np_random])[0]
+        return observation, self._info(np.zeros(1, OUTCOME))
+
+    def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        move = floats("action", action, self.scenario.dim)
+        observations, outcomes, terminated, truncated = self._learners.step(move[None])
+        reward, info = float(outcomes["reward"][0]), self._info(outcomes)
+        return observations[0], reward, bool(terminated[0]), bool(truncated[0]), info
+
+    def _info(self, outcomes: Table) -> dict[str, Any]:
+        (info,) = info_dicts(outcomes, self.scenario.dim)
+        return info | {"is_success": info["arrived"]}

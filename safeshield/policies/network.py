@@ -1,0 +1,123 @@
+"""A trained policy as plain arrays: no pickle in its file, and no torch to run it."""
+
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from safeshield._checks import Floats, choice, dimension, finite, floats, whole
+from safeshield._files import write_atomically
+from safeshield.errors import InputError
+from safeshield.policies.base import Policy
+from safeshield.policies.features import feature_size, goal_view
+from safeshield.world.observation import decode_observation
+
+VERSION = 1
+POLICY_FILE = "policy.npz"
+INPUTS = "goal_frame", "raw"
+
+_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
+    "tanh": np.tanh,
+    "relu": lambda values: np.maximum(values, 0.0),
+    "identity": lambda values: values,
+}
+
+
+def input_kind(size: int, dim: int) -> str:
+    """Which of `INPUTS` a model takes, from the sizes of its input and its action."""
+    if size == feature_size(dimension("A model's action", dim)):
+        return "goal_frame"
+    if decode_observation(np.zeros(size)).dim != dim:
+        raise InputError(f"No observation in {dim}D has {size} entries, as this model's has.")
+    return "raw"
+
+
+class Trained(Policy):
+    """A learnt function of observations, or of their `goal_view`. Subclasses define `forward`."""
+
+    def __init__(self, name: str, inputs: str, size: int, dim: int) -> None:
+        self.name, self.inputs, self.size, self.dim = name, inputs, size, dim
+
+    def forward(self, inputs: Floats) -> Floats:
+        raise NotImplementedError
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        # Rounding float64 to float32 hides how the rows were batched, which sways the last bits.
+        self._check_fit(observations)
+        if self.inputs == "raw":
+            return self.forward(observations.astype(float)).astype(np.float32)
+        view = goal_view(observations.astype(float, order="F"))
+        return view.to_world(self.forward(view.features)).astype(np.float32)
+
+    def _check_fit(self, observations: NDArray[np.float32]) -> None:
+        seen = decode_observation(observations)
+        if seen.dim != self.dim:
+            raise InputError(f"{self.name} was trained in {self.dim}D, but dim is {seen.dim}.")
+        if self.inputs == "raw" and observations.shape[-1] != self.size:
+            wanted = len(decode_observation(np.zeros(self.size)).centers)
+            raise InputError(
+                f"{self.name} was trained with n_neighbors={wanted}, but the scenario has "
+                f"n_neighbors={seen.centers.shape[-2]}."
+            )
+
+
+class Network(Trained):
+    """A multilayer perceptron, from the arrays of a policy file. docs/training.md lists them."""
+
+    def __init__(self, arrays: Mapping[str, Any], name: str = "The policy") -> None:
+        self.arrays = {key: np.asarray(value) for key, value in arrays.items()}
+        given = self.arrays
+        if (version := whole("version", given["version"].item())) > VERSION:
+            raise InputError(f"It has version {version}, but this release reads up to {VERSION}.")
+        inputs = choice("inputs", given["inputs"].item(), INPUTS)
+        dim = dimension("An action", given["dim"].item())
+        self._mean = finite("mean", given["mean"], feature_size(dim) if inputs != "raw" else None)
+        super().__init__(name, inputs, len(self._mean), dim)
+        self._scale = finite("scale", given["scale"], self.size)
+        self._limit = float(floats("limit", given["limit"]).item())
+        self._layers, width = [], self.size
+        for i, activation in enumerate(np.ravel(given["activations"]).tolist()):
+            weights = finite(f"weights_{i}", given[f"weights_{i}"], width, None)
+            biases = finite(f"biases_{i}", given[f"biases_{i}"], width := weights.shape[1])
+            self._layers.append((weights, biases, choice("activation", activation, _FUNCTIONS)))
+        if width != dim:
+            raise InputError(f"Its last layer has {width} outputs, but dim is {dim}.")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        try:
+            with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+                return cls(arrays, os.fspath(path))
+        except KeyError as error:
+            raise InputError(f"{path} is not a saved policy: it has no array {error}.") from None
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            cause = str(error).rstrip(".")
+            raise InputError(f"Cannot read the policy {path}: {cause}.") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        content = io.BytesIO()
+        np.savez_compressed(content, **self.arrays)  # type: ignore[arg-type]
+        write_atomically(Path(path), content.getvalue())
+
+    def forward(self, inputs: Floats) -> Floats:
+        values = ((inputs - self._mean) / self._scale).clip(-self._limit, self._limit)
+        for weights, biases, activation in self._layers:
+            values = _FUNCTIONS[activation](values @ weights + biases)
+        return values.clip(-1.0, 1.0)
+
+
+class Pretrained(Policy):
+    """The package's own trained policy, in 2D or 3D, for any number of agents."""
+
+    def __init__(self) -> None:
+        folder = Path(__file__).parent
+        self._networks = {dim: Network.load(folder / f"pretrained_{dim}d.npz") for dim in (2, 3)}
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        return self._networks[decode_observation(observations).dim].act(observations)

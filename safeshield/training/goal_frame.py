@@ -1,0 +1,42 @@
+"""Lets a Stable-Baselines3 model see and act in the frame of its goal."""
+
+from typing import Any, cast
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from safeshield.envs.spaces import vector_space
+from safeshield.policies.features import feature_size, goal_view
+
+
+class GoalFrame(VecEnvWrapper):
+    """Replaces observations with the features that ``safeshield train`` learns from.
+
+    The first component of an action then points at the goal. `export_policy` and `load_policy`
+    recognise a model that was trained so, and turn its actions back.
+    """
+
+    def __init__(self, venv: VecEnv) -> None:
+        (dim,) = cast(Box, venv.action_space).shape
+        super().__init__(venv, observation_space=vector_space(feature_size(dim)))
+
+    def reset(self) -> NDArray[np.float32]:
+        return self._look(self.venv.reset())
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self.venv.step_async(self._view.to_world(actions))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        if last := [infos[row] for row in np.flatnonzero(ended)]:
+            finals = goal_view(np.array([info["terminal_observation"] for info in last]))
+            for info, final in zip(last, finals.features, strict=True):
+                info["terminal_observation"] = final
+        return self._look(observations), rewards, ended, infos
+
+    def _look(self, observations: Any) -> NDArray[np.float32]:
+        self._view = goal_view(observations)
+        return np.ascontiguousarray(self._view.features)

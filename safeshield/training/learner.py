@@ -1,0 +1,49 @@
+"""What a run asks of a library that learns."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from safeshield._checks import amount, choice, whole
+from safeshield.errors import InputError
+from safeshield.policies.network import Network
+from safeshield.training.tally import Progress
+
+_SHARES = "gamma", "gae_lambda", "lambda_", "tau"
+_LEAST = {"learning_starts": 0, "gradient_steps": -1, "sde_sample_freq": -1}
+
+
+class Learner(Protocol):
+    progress: Progress
+
+    def learn(self, curves: Path, go_on: Callable[[], bool]) -> None:
+        """Train up to the recipe's steps, asking ``go_on`` between updates."""
+
+    def save(self, folder: Path) -> None:
+        """Write all that it takes to go on."""
+
+    def network(self) -> Network:
+        """The deterministic policy as it is now."""
+
+
+def stream_seed(seed: int, steps_done: int) -> int:
+    """A seed whose episodes are neither evaluation's for ``seed`` nor those before a resume."""
+    return int(np.random.SeedSequence(seed, spawn_key=(steps_done,)).generate_state(1)[0] >> 2)
+
+
+def check_hyperparameters(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+    """Refuse unknown names, and values of another kind than the default's, before training."""
+    for name, value in given.items():
+        default = defaults[choice("hyperparameter", name, defaults)]
+        if isinstance(default, bool):
+            if not isinstance(value, bool):
+                raise InputError(f"{name} must be true or false, got {value!r}.")
+        elif isinstance(default, numbers.Integral):
+            whole(name, value, _LEAST.get(name, 1))
+        elif isinstance(default, float) or (default is None and not isinstance(value, bool)):
+            amount(name, value, zero=name != "action_noise")
+        if name in _SHARES and value > 1:
+            raise InputError(f"{name} must be at most 1, got {value!r}.")

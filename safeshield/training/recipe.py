@@ -1,0 +1,144 @@
+"""What to train and how: a TOML file, keywords, or both."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from safeshield._checks import choice, suggestion, whole
+from safeshield.errors import InputError
+from safeshield.policies.network import INPUTS
+from safeshield.world.course import Course
+from safeshield.world.layouts import SCENES
+from safeshield.world.loading import ScenarioLike, load_scenario
+from safeshield.world.scenario import Scenario
+from safeshield.world.scenario_file import read_document
+
+VERSION = 1
+
+_ON_POLICY = {"learning_rate": 2e-3, "gamma": 0.97}
+_OFF_POLICY = {"learning_rate": 1e-3, "gamma": 0.95, "batch_size": 256, "gradient_steps": 4}
+_REPLAY = {"buffer_size": 100_000, "learning_starts": 2000}
+HYPERPARAMETERS: dict[str, dict[str, Any]] = {
+    "ppo": _ON_POLICY
+    | {"gae_lambda": 0.9, "n_steps": 32, "batch_size": 1024, "n_epochs": 4, "action_noise": 0.5},
+    "sac": _OFF_POLICY | _REPLAY,
+    "td3": _OFF_POLICY | _REPLAY | {"action_noise": 0.2},
+    "rllib": _ON_POLICY
+    | {"lambda_": 0.9, "train_batch_size_per_learner": 500, "minibatch_size": 512, "num_epochs": 6},
+}
+"""Each algorithm's defaults, where they are not its library's."""
+
+_ROWS = {"ppo": 512, "sac": 64, "td3": 64, "rllib": 1}  # Agents that are stepped together.
+
+
+class Scene(NamedTuple):
+    scenario: Scenario
+    worlds: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a run. docs/training.md describes each field."""
+
+    scenes: tuple[Scene, ...]
+    hyperparameters: dict[str, Any]
+    algorithm: str = "ppo"
+    steps: int = 1_000_000
+    seed: int = 0
+    inputs: str = "goal_frame"
+    layers: tuple[int, ...] = (64, 64)
+    checkpoint_every: int = 250_000
+
+    @classmethod
+    def from_dict(cls, given: Mapping[str, Any]) -> Self:
+        """Check what `request` or `to_dict` gave, and fill in the defaults."""
+        algorithm = choice("algorithm", given.get("algorithm", cls.algorithm), HYPERPARAMETERS)
+        if not isinstance(layers := given.get("layers", cls.layers), list | tuple):
+            raise InputError(f"layers must be a list of widths, got {layers!r}.")
+        if not given.get("scenes"):
+            raise InputError("Name a scenario to train on, or a recipe that has [[scenes]].")
+        scenes = tuple(_scene(scene, _ROWS[algorithm]) for scene in given["scenes"])
+        for key in ("dim", "n_neighbors"):
+            if len(values := {getattr(scene.scenario, key) for scene in scenes}) > 1:
+                raise InputError(f"All scenes must have the same {key}, got {sorted(values)}.")
+        return cls(
+            scenes,
+            HYPERPARAMETERS[algorithm] | given.get("hyperparameters", {}),
+            algorithm,
+            whole("steps", given.get("steps", cls.steps)),
+            whole("seed", given.get("seed", cls.seed), least=0),
+            choice("inputs", given.get("inputs", cls.inputs), INPUTS),
+            tuple(whole("A layer's width", width) for width in layers),
+            whole("checkpoint_every", given.get("checkpoint_every", cls.checkpoint_every)),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        scenes = [{"worlds": worlds} | scenario.to_dict() for scenario, worlds in self.scenes]
+        return vars(self) | {"layers": list(self.layers), "scenes": scenes}
+
+
+_KEYS = [field.name for field in dataclasses.fields(Recipe)]
+
+
+def request(
+    scenario: ScenarioLike | None, path: str | os.PathLike[str] | None, keywords: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What was asked for, with no defaults, in the form of `Recipe.to_dict`.
+
+    A scenario replaces the file's scenes. Keywords replace the file's keys, and those that are no
+    keys of a recipe apply to every scene.
+    """
+    given = {} if path is None else _read(Path(path).expanduser())
+    options = {key: value for key, value in keywords.items() if key in _KEYS and key != "scenes"}
+    settings = {key: value for key, value in keywords.items() if key not in options}
+    tuning = given.get("hyperparameters", {}) | _table("hyperparameters", options)
+    shared = given.pop("settings", {})
+    scenes = given.get("scenes", []) if scenario is None else [{"scenario": scenario}]
+    if settings and not scenes:
+        raise InputError(f"Name the scenario that {next(iter(settings))} is a setting of.")
+    scenes = [_spelled_out(shared | scene | settings) for scene in scenes]
+    return given | options | {"hyperparameters": tuning, "scenes": scenes}
+
+
+def _read(path: Path) -> dict[str, Any]:
+    given = read_document(path, VERSION)
+    try:
+        for key in given.keys() - {*_KEYS, "settings"}:
+            of_scene = key in {*Scenario.model_fields, "scenario", "worlds"}
+            hint = "It belongs in [[scenes]]." if of_scene else suggestion(key, _KEYS)
+            raise InputError(f"Unknown key {key!r}. {hint}")
+        shared, scenes = _table("settings", given), given.get("scenes", [])
+        _table("hyperparameters", given)
+        if not isinstance(scenes, list) or not all(isinstance(scene, dict) for scene in scenes):
+            raise InputError("scenes must be tables: write [[scenes]] above the keys of each.")
+        for scene in (shared, *scenes):
+            if isinstance(name := scene.get("scenario"), str) and name not in SCENES:
+                scene["scenario"] = path.parent / name if Path(name).suffix else name
+        checked = [_spelled_out(shared | scene) for scene in scenes]
+        Recipe.from_dict(given | {"scenes": checked or [{}]})  # While the file can be named.
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return given
+
+
+def _table(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(table := given.get(key, {}), dict):
+        raise InputError(f"{key} must be a table of names and values, got {table!r:.60}.")
+    return table
+
+
+def _spelled_out(scene: dict[str, Any]) -> dict[str, Any]:
+    """A scene with the settings that its name or file stands for."""
+    worlds = {"worlds": scene.pop("worlds")} if "worlds" in scene else {}
+    source = scene.pop("scenario", "random")
+    scenario = load_scenario(source, **scene)
+    return worlds | scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+def _scene(given: Mapping[str, Any], rows: int) -> Scene:
+    scenario = Scenario(**{key: value for key, value in given.items() if key != "worlds"})
+    n_agents = Course(scenario).n_agents
+    worlds = whole("worlds", given.get("worlds", max(1, rows // n_agents)))
+    return Scene(scenario.replace(n_agents=n_agents), worlds)
