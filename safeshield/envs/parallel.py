@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
 
-from safeshield._checks import Floats, choice, floats
+from safeshield._checks import Floats, floats
 from safeshield.envs.spaces import action_space, info_dicts, vector_space
 from safeshield.errors import InputError
+from safeshield.rendering.renderer import FPS, MODES, Renderer
 from safeshield.sensing.chance import spawn_seeds
 from safeshield.world.loading import ScenarioLike, load_scenario
 from safeshield.world.records import OUTCOME
@@ -47,16 +48,14 @@ class Navigation(ParallelEnv):
 
     metadata = {  # noqa: RUF012
         "name": "safeshield_navigation_v0",
-        "render_modes": ["rgb_array", "human"],
-        "render_fps": 20,
+        "render_modes": list(MODES),
+        "render_fps": FPS,
         "is_parallelizable": True,
     }
 
     def __init__(self, simulator: Simulator, render_mode: str | None = None) -> None:
         self._simulator, self.scenario = simulator, simulator.scenario
-        self.render_mode = render_mode and choice(
-            "render_mode", render_mode, ["rgb_array", "human"]
-        )
+        self._renderer, self.render_mode = Renderer(simulator, render_mode), render_mode
         count, dim = simulator.n_agents, simulator.dim
         self.possible_agents = [f"agent_{i}" for i in range(count)]
         self.agents: list[str] = []
@@ -94,6 +93,8 @@ class Navigation(ParallelEnv):
         observations = self._simulator.reset(None if seed is None else spawn_seeds(seed, 1))
         names = self.agents = self.possible_agents.copy()
         infos = info_dicts(np.zeros(len(names), OUTCOME), self._simulator.dim)
+        if self.render_mode == "human":
+            self.render()
         return dict(zip(names, observations[0], strict=True)), dict(zip(names, infos, strict=True))
 
     def step(
@@ -107,6 +108,8 @@ class Navigation(ParallelEnv):
         terminated, truncated = bool(world["terminated"]), bool(world["truncated"])
         if terminated or truncated:
             self.agents = []
+        if self.render_mode == "human":
+            self.render()
         return (
             dict(zip(names, observations[0], strict=True)),
             dict(zip(names, outcomes["reward"].tolist(), strict=True)),
@@ -114,6 +117,13 @@ class Navigation(ParallelEnv):
             dict.fromkeys(names, truncated),
             dict(zip(names, info_dicts(outcomes, simulator.dim), strict=True)),
         )
+
+    def render(self) -> NDArray[np.uint8] | None:
+        """The scene, beside a close-up of ``agent_0`` with its estimates, cell and last step."""
+        return self._renderer.render()
+
+    def close(self) -> None:
+        self._renderer.close()
 
     def state(self) -> NDArray[np.float32]:
         """For each agent and then each bystander: true position, goal, last step and heading."""

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from safeshield._checks import Floats
 from safeshield.evaluation.tally import TRACK, Tallies, add_step, new_tracks
 from safeshield.policies.base import agent_seeds
 from safeshield.policies.loading import PolicyLike, load_policy
+from safeshield.rendering.frames import Stage
 from safeshield.world.course import Course
 from safeshield.world.scenario import Scenario
 from safeshield.world.simulator import Simulator
@@ -51,7 +51,7 @@ class Runner:
         """
         simulator, scenario = self.simulator, self.simulator.scenario
         worlds, shape = simulator.worlds, (simulator.n_worlds, simulator.n_agents)
-        tallies = Tallies.empty(len(seeds), simulator.n_agents, scene_bounds(simulator.course))
+        tallies = Tallies.empty(len(seeds), simulator.n_agents, Stage.of(simulator.course).bounds)
         slots, tracks = np.arange(simulator.n_worlds), np.zeros(shape, TRACK)
         observations = self._start(np.resize(seeds, len(slots)), None, None, tracks)
         slots[len(seeds) :], started, reported = -1, min(len(seeds), len(slots)), 0.0
@@ -99,12 +99,6 @@ def run_episodes(
 ) -> Tallies:
     """The episodes of ``seeds``. It and its result can be pickled, to run in another process."""
     return Runner(policy, scenario, len(seeds), threads).run(seeds)
-
-
-def scene_bounds(course: Course) -> Floats:
-    """The scene with room for agents to swerve, shape (2, dim)."""
-    border = 0.04 * np.ptp(course.bounds, axis=0).max() + 1.5 * course.crowd.keep_out
-    return course.bounds + np.array([[-border], [border]])
 
 
 def _most_worlds(course: Course) -> int:

@@ -1,0 +1,121 @@
+"""What a picture shows, as plain arrays, and how to read that off a simulator."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from safeshield._checks import Floats
+from safeshield._compile import Table
+from safeshield.geometry.sets import Ellipsoid, Polytope
+from safeshield.geometry.table import shape_matrices
+from safeshield.rendering.cells import trace_cell
+from safeshield.shield.bodies import longest_claim
+from safeshield.world.course import Course
+from safeshield.world.simulator import Simulator
+
+TRAIL = 25
+"""How many positions a trail has."""
+
+
+class Stage(NamedTuple):
+    """What stays the same throughout an episode.
+
+    Attributes:
+        bounds: The lowest and highest corner of the view, shape (2, dim).
+        semi_axes: Of the agents and then the bystanders, shape (bodies, dim).
+        max_step: Of the agents, shape (agents,).
+        obstacles: Balls and polytopes.
+    """
+
+    bounds: Floats
+    semi_axes: Floats
+    max_step: Floats
+    obstacles: Sequence[Ellipsoid | Polytope]
+
+    @classmethod
+    def of(cls, course: Course) -> "Stage":
+        border = 0.04 * np.ptp(course.bounds, axis=0).max() + 1.5 * course.crowd.keep_out
+        return cls(
+            course.bounds + np.array([[-border], [border]]),
+            course.parts["body"][:, : course.dim],
+            course.parts["max_step"][: course.n_agents],
+            course.obstacles,
+        )
+
+    @property
+    def dim(self) -> int:
+        return self.bounds.shape[1]
+
+    @property
+    def n_agents(self) -> int:
+        return len(self.max_step)
+
+    def around(self, points: Floats) -> "Stage":
+        """The stage, widened to show bodies at ``points``, shape (..., dim)."""
+        points, size = points.reshape(-1, self.dim), 1.5 * self.semi_axes.max()
+        corners = np.vstack([self.bounds, points.min(axis=0) - size, points.max(axis=0) + size])
+        return self._replace(bounds=np.array([corners.min(axis=0), corners.max(axis=0)]))
+
+    def close_up(self, agent: int) -> float:
+        """How far from an agent a close-up of it extends."""
+        return float(3 * self.semi_axes[agent].max() + 3 * self.max_step[agent])
+
+
+class Insight(NamedTuple):
+    """What one agent knew at one step.
+
+    Attributes:
+        centers: Of its estimates, shape (n, dim).
+        shapes: Shape (n, dim, dim).
+        cell: As `trace_cell` gives it, or None if there was no shield or it is not known.
+    """
+
+    centers: Floats
+    shapes: Floats
+    cell: Floats | None
+
+
+class Focus(NamedTuple):
+    """The agent whose reasons are shown, and its two steps from ``origin``."""
+
+    agent: int
+    origin: Floats
+    proposed: Floats
+    executed: Floats
+    insight: Insight | None
+
+
+class Frame(NamedTuple):
+    """One moment.
+
+    Attributes:
+        trails: The bodies' latest positions, ending with the current, shape (n, bodies, dim).
+        goals: Shape (agents, dim).
+        intervened: Shape (agents,).
+        overlapping: Shape (agents,).
+    """
+
+    trails: Floats
+    goals: Floats
+    intervened: NDArray[np.bool_]
+    overlapping: NDArray[np.bool_]
+    focus: Focus | None
+    caption: str
+
+
+def insight_of(simulator: Simulator, world: int, agent: Table) -> Insight:
+    """The current estimates of an agent, and its cell for the proposal in its ``goal``.
+
+    Args:
+        agent: A copy of its row of ``simulator.bodies``, shape (1,).
+    """
+    course, estimates, dim = simulator.course, simulator.estimates(world), simulator.dim
+    own: Any = estimates[agent["first"][0] :][: agent["count"][0]]
+    cell = None
+    if simulator.scenario.shield:
+        claim = longest_claim(float(agent["max_step"][0]), course.dynamics)
+        reach = claim + course.crowd.keep_out
+        cell = trace_cell(simulator.engine, agent, estimates, dim, claim, reach)
+    return Insight(own["center"][:, :dim].copy(), shape_matrices(own["shape"], dim), cell)
