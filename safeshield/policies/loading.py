@@ -12,6 +12,7 @@ from safeshield._checks import suggestion
 from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
 from safeshield.policies.saved import model_policy, saved_policy
+from safeshield.policies.orca import Orca
 from safeshield.policies.sidestep import Sidestep
 from safeshield.policies.simple import Chase, Random, Straight
 
@@ -22,6 +23,7 @@ BUILT_IN: dict[str, Callable[[], Policy]] = {
     "random": Random,
     "chase": Chase,
     "sidestep": Sidestep,
+    "orca": Orca,
 }
 
 
@@ -50,6 +52,8 @@ def load_policy(source: PolicyLike) -> Policy:
 def _named(name: str) -> Policy:
     if name in BUILT_IN:
         return BUILT_IN[name]()
+    if padded := re.fullmatch(r"orca\+(\d*\.?\d+)", name):
+        return Orca(padding=float(padded[1]))
     if name.startswith("sidestep+"):
         return Sidestep(_named(name.removeprefix("sidestep+")))
     if re.fullmatch(r"\w[\w.]*:\w[\w.]*", name):

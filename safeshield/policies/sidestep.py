@@ -1,28 +1,191 @@
-"""Gets a blocked agent going again."""
+"""Gets a blocked agent going again, from its own observations alone.
+
+The shield only projects, so agents that want the same space stop in front of each other. Three
+habits get them out. They change only the proposal, so they cannot weaken the guarantee.
+
+1. If the way just ahead is taken, go the nearest way that is not, preferring the right.
+2. The longer there is no headway, the farther to the right that search begins, up to backing off.
+3. Once at the goal, make room for whoever comes close.
+"""
+
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._checks import Floats
+from safeshield._compile import Record, Table, entry, kernel
+from safeshield.geometry.vectors import (
+    EAST,
+    UP,
+    ZERO,
+    Vec,
+    cross,
+    dot,
+    largest,
+    norm,
+    put,
+    shortened,
+    unit,
+    vec,
+)
 from safeshield.policies.base import Policy
 from safeshield.policies.simple import Straight
-from safeshield.world.observation import decode_observation
+from safeshield.sensing.chance import uniform
+from safeshield.world.observation import Observation, decode_observation
+
+if TYPE_CHECKING:
+    from safeshield.policies.loading import PolicyLike
+
+_LOOK_AHEAD = 4.0  # In radii.
+_PERSONAL_SPACE = 1.5  # In radii: a parked agent gives way within this gap.
+_PARKING = 5.0  # In radii: pushed farther from its goal than this, it is under way again.
+_CAUTION = 0.8  # The share of an estimate's size by which to keep clear of it.
+_LEAD = 0.5  # The share of a neighbour's velocity to reckon with. It will give way too.
+_FAN, _FAN_STEP = 12, math.radians(10)  # Directions tried on each side.
+_SWERVE_COST, _LEFT_COST = 0.1, 0.2  # Per radian, against 2 for a free way straight ahead.
+_SLOW = 0.4  # Less than this share of the step that was asked for is no headway.
+_TURN_RISE, _TURN_FALL, _MAX_TURN = 0.25, 0.1, 2.6  # Radians, the first two per step.
+_MAX_ROLL = 1.2  # Radians by which "right" may lean up or down in 3D.
 
 
 class Sidestep(Policy):
-    """Turns another policy's proposal to the right while the agent makes little headway."""
+    """Another policy, by default ``straight``, whose proposal is changed while it is blocked."""
 
-    memory_fields = {"turn": float, "asked": float}  # noqa: RUF012
+    memory_fields = {"turn": float, "roll": float, "asked": 3, "goal": 3, "parked": bool}  # noqa: RUF012
 
-    def __init__(self, policy: Policy | None = None) -> None:
-        self.policy = policy or Straight()
+    def __init__(self, policy: "PolicyLike | None" = None) -> None:
+        from safeshield.policies.loading import load_policy  # Which imports this module.
+
+        self.policy = Straight() if policy is None else load_policy(policy)
+
+    def reset(self, seeds: NDArray[np.uint64], rows: NDArray[np.bool_] | None = None) -> None:
+        super().reset(~seeds, rows)
+        self.policy.reset(seeds, rows)
 
     def act(self, observations: NDArray[np.float32]) -> Floats:
-        seen, memory = decode_observation(observations), self.memory(len(observations))
-        actions = self.policy(observations).copy()
-        blocked = np.linalg.norm(seen.velocity, axis=1) < 0.5 * memory["asked"] * seen.max_step
-        memory["turn"] = np.clip(memory["turn"] + np.where(blocked, 0.4, -0.1), 0, 2.5)
-        memory["asked"] = np.linalg.norm(actions, axis=1)
-        turned = (actions[:, 0] + 1j * actions[:, 1]) * np.exp(-1j * memory["turn"])
-        actions[:, 0], actions[:, 1] = turned.real, turned.imag
+        actions = np.array(self.policy(observations), order="C")
+        seen = Observation(
+            *(np.array(part, float, order="C") for part in decode_observation(observations))
+        )
+        _sidestep(self.memory(len(actions)), seen, actions)
         return actions
+
+
+@kernel
+def _vector(row: Floats) -> Vec:
+    return Vec(row[0], row[1], row[2] if len(row) == 3 else 0.0)
+
+
+@kernel
+def _berth(seen: Observation, i: int, k: int) -> Vec:
+    """The semi-axes about a neighbour's centre within which the shield is likely to stop us."""
+    dim, variance = seen.goal.shape[1], 0.0
+    for axis in range(dim):
+        variance += seen.entries[i, k, axis] / dim
+    doubt = _CAUTION * math.sqrt(variance) + 0.1 * seen.max_step[i]
+    return _vector(seen.semi_axes[i]) + _vector(seen.neighbor_axes[i, k]) + Vec(doubt, doubt, doubt)
+
+
+@kernel
+def _until_contact(center: Vec, motion: Vec) -> float:
+    """How much of ``motion`` brings the origin to the unit ball at ``center``."""
+    closing, square = dot(center, motion), dot(motion, motion)
+    discriminant = closing * closing - square * (dot(center, center) - 1.0)
+    if closing <= 0.0 or discriminant <= 0.0:
+        return math.inf
+    return max(closing - math.sqrt(discriminant), 0.0) / square
+
+
+@kernel
+def _free_way(seen: Observation, i: int, heading: Vec, far: float) -> float:
+    """How far the agent can go along ``heading``, up to ``far``."""
+    for k in range(seen.centers.shape[1]):
+        if seen.neighbor_axes[i, k, 0] > 0.0:
+            berth = _berth(seen, i, k)
+            motion = heading - _vector(seen.velocities[i, k]) * (_LEAD / seen.max_step[i])
+            far = min(far, _until_contact(_vector(seen.centers[i, k]) / berth, motion / berth))
+    radius = largest(_vector(seen.semi_axes[i]))
+    for k in range(seen.obstacles.shape[1]):
+        far = min(far, _until_contact(_vector(seen.obstacles[i, k]) / radius, heading / radius))
+    return far
+
+
+@kernel
+def _right_of(ahead: Vec, roll: float, dim: int) -> Vec:
+    """Two agents that face each other get opposite answers. In 3D it leans by ``roll``."""
+    right = unit(cross(ahead, UP if abs(ahead.z) < 0.9 else EAST))
+    return right if dim == 2 else right * math.cos(roll) + cross(right, ahead) * math.sin(roll)
+
+
+@kernel
+def _make_room(seen: Observation, i: int, wish: Vec) -> Vec:
+    """Back away from whoever is close, and a little to the side so as not to be driven along."""
+    push, radius = ZERO, largest(_vector(seen.semi_axes[i]))
+    for k in range(seen.centers.shape[1]):
+        if seen.neighbor_axes[i, k, 0] > 0.0:
+            center = _vector(seen.centers[i, k])
+            gap = norm(center) * (1.0 - 1.0 / norm(center / _berth(seen, i, k)))
+            urge = max(1.0 - gap / (_PERSONAL_SPACE * radius), 0.0)
+            push = push + (_right_of(unit(center), 0.0, 2) * 0.5 - unit(center)) * urge
+    return wish if norm(push) == 0.0 else wish * 0.25 + push
+
+
+@kernel
+def _lose_patience(memory: Record, velocity: Vec) -> None:
+    """The turn grows by random amounts, so that agents in a symmetric jam stop acting alike."""
+    asked = vec(memory.asked)
+    if dot(velocity, asked) < _SLOW * dot(asked, asked):
+        if memory.turn == 0.0:
+            memory.roll = (2.0 * uniform(memory) - 1.0) * _MAX_ROLL
+        memory.turn += 2.0 * _TURN_RISE * uniform(memory)
+        if memory.turn > _MAX_TURN:
+            memory.turn = _MAX_TURN * uniform(memory)
+    else:
+        memory.turn = max(memory.turn - _TURN_FALL, 0.0)
+
+
+@kernel
+def _way_around(seen: Observation, i: int, wish: Vec, memory: Record) -> Vec:
+    ahead = unit(wish)
+    right = _right_of(ahead, memory.roll, seen.goal.shape[1])
+    far = min(_LOOK_AHEAD * largest(_vector(seen.semi_axes[i])), norm(_vector(seen.goal[i])))
+    far = max(far, seen.max_step[i])
+    aim = ahead * math.cos(memory.turn) + right * math.sin(memory.turn)
+    put(memory.asked, aim * (norm(wish) * seen.max_step[i]))
+    best, most = ahead, -math.inf
+    for n in range(2 * _FAN + 1):
+        swerve = (n + 1) // 2 * (_FAN_STEP if n % 2 else -_FAN_STEP)
+        angle = memory.turn + swerve
+        heading = ahead * math.cos(angle) + right * math.sin(angle)
+        free = _free_way(seen, i, heading, far) / far
+        if n == 0 and free == 1.0:
+            return heading * norm(wish)
+        merit = (
+            free * (1.0 + math.cos(swerve))
+            - _SWERVE_COST * abs(swerve)
+            - _LEFT_COST * max(-swerve, 0.0)
+        )
+        if merit > most:
+            best, most = heading, merit
+    return best * norm(wish)
+
+
+@entry
+def _sidestep(memories: Table, seen: Observation, actions: Floats) -> None:
+    for i in range(len(actions)):
+        memory, wish = memories[i], shortened(_vector(actions[i]), 1.0)
+        goal, velocity = _vector(seen.goal[i]), _vector(seen.velocity[i])
+        radius = largest(_vector(seen.semi_axes[i]))
+        same_goal = norm(goal + velocity - vec(memory.goal)) < 0.1 * radius
+        memory.parked = same_goal and norm(goal) < (_PARKING if memory.parked else 1.0) * radius
+        put(memory.goal, goal)
+        if memory.parked or not norm(wish) > 0.0:
+            put(memory.asked, ZERO)
+            memory.turn, action = 0.0, _make_room(seen, i, wish) if memory.parked else wish
+        else:
+            _lose_patience(memory, velocity)
+            action = _way_around(seen, i, wish, memory)
+        for axis in range(actions.shape[1]):
+            actions[i, axis] = action[axis]
