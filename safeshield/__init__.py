@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from safeshield.evaluation.evaluate import evaluate
     from safeshield.evaluation.report import Report
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
+    from safeshield.policies.controller import Command, SafeController
     from safeshield.sensing.membership import SetFilter
+    from safeshield.sensing.tracks import Measurement
     from safeshield.shield.dynamics import Momentum, Unicycle
     from safeshield.shield.result import Cause, Result, Status
     from safeshield.shield.shield import Shield, project
@@ -24,11 +26,14 @@ register_environments()
 # Names load on first use, so that the command line starts without importing numba.
 _HOMES = {
     "Cause": "shield.result",
+    "Command": "policies.controller",
     "Ellipsoid": "geometry.sets",
+    "Measurement": "sensing.tracks",
     "Momentum": "shield.dynamics",
     "Polytope": "geometry.sets",
     "Report": "evaluation.report",
     "Result": "shield.result",
+    "SafeController": "policies.controller",
     "Scenario": "world.scenario",
     "Set": "geometry.sets",
     "SetFilter": "sensing.membership",
@@ -42,13 +47,16 @@ _HOMES = {
 
 __all__ = [
     "Cause",
+    "Command",
     "Ellipsoid",
     "InputError",
+    "Measurement",
     "MissingExtraError",
     "Momentum",
     "Polytope",
     "Report",
     "Result",
+    "SafeController",
     "SafeShieldError",
     "Scenario",
     "Set",

@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from safeshield._checks import require
 from safeshield.envs.batch import BatchEnv, batch_env
+from safeshield.envs.mpe import shield_mpe
 from safeshield.envs.parallel import env, parallel_env
+from safeshield.envs.wrappers import ShieldedEnv, ShieldedParallelEnv
 from safeshield.world.loading import ScenarioLike
 from safeshield.world.observation import Observation, decode_observation
 
@@ -14,11 +16,14 @@ if TYPE_CHECKING:
 __all__ = [
     "BatchEnv",
     "Observation",
+    "ShieldedEnv",
+    "ShieldedParallelEnv",
     "batch_env",
     "decode_observation",
     "env",
     "parallel_env",
     "sb3_vec_env",
+    "shield_mpe",
 ]
 
 

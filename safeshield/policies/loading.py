@@ -11,8 +11,8 @@ from typing import Any, TypeAlias, cast
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
-from safeshield.policies.saved import model_policy, saved_policy
 from safeshield.policies.orca import Orca
+from safeshield.policies.saved import model_policy, saved_policy
 from safeshield.policies.sidestep import Sidestep
 from safeshield.policies.simple import Chase, Random, Straight
 

@@ -1,0 +1,100 @@
+"""The shield in mpe2's simple_spread, judged by mpe2's own positions and sizes.
+
+python -m benchmarks.mpe
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from safeshield.envs import shield_mpe
+
+Push = Callable[[Any, int, np.random.Generator], Any]
+
+
+def _ram(world: Any, i: int, _: np.random.Generator) -> Any:
+    offsets = [a.state.p_pos - world.agents[i].state.p_pos for a in world.agents]
+    return 100 * sorted(offsets, key=np.linalg.norm)[1]
+
+
+def _landmark(world: Any, i: int, _: np.random.Generator) -> Any:
+    state = world.agents[i].state
+    return 3 * (world.landmarks[i].state.p_pos - state.p_pos) - 0.6 * state.p_vel
+
+
+POLICIES: dict[str, Push] = {
+    "random": lambda world, i, random: random.uniform(-1, 1, 2),
+    "ram": _ram,
+    "landmark": _landmark,
+}
+
+
+class Episode(NamedTuple):
+    overlaps: int
+    """How often a pair that was apart came to overlap."""
+    arrived: float
+    """The share of agents whose body came to cover their landmark."""
+    time: float
+    """Their mean number of steps to do so."""
+
+
+def episode(env: Any, push: Push, seed: int) -> Episode:
+    env.reset(seed=seed)
+    world, random = env.unwrapped.world, np.random.default_rng(seed)
+    sizes = np.array([agent.size for agent in world.agents])
+
+    def overlapping() -> Any:
+        points = np.array([agent.state.p_pos for agent in world.agents])
+        return np.triu(np.linalg.norm(points[:, None] - points, axis=2) < sizes + sizes[:, None], 1)
+
+    before, overlaps, steps, arrivals = overlapping(), 0, 0, dict[int, int]()
+    while env.agents:
+        pushes = [np.clip(push(world, i, random), -1, 1) for i in range(len(sizes))]
+        actions = [np.array([0, -x, x, -y, y], np.float32).clip(0) for x, y in pushes]
+        env.step(dict(zip(env.agents, actions, strict=True)))
+        now, steps = overlapping(), steps + 1
+        overlaps, before = overlaps + int((now & ~before).sum()), now
+        for i, (agent, mark) in enumerate(zip(world.agents, world.landmarks, strict=False)):
+            if np.linalg.norm(agent.state.p_pos - mark.state.p_pos) <= agent.size:
+                arrivals.setdefault(i, steps)
+    return Episode(
+        overlaps, len(arrivals) / len(sizes), float(np.mean([*arrivals.values()] or np.nan))
+    )
+
+
+def main(episodes: int = 200) -> None:
+    from mpe2 import simple_spread_v4
+
+    wrappers: dict[str, Callable[[Any], Any]] = {
+        "none": lambda env: env,
+        "shield": shield_mpe,
+        "shield, starts left overlapped": lambda env: shield_mpe(env, separate_starts=False),
+    }
+    print(
+        "| agents | policy | wrapper | new overlaps | arrived | steps to arrive |\n"
+        + "|---" * 6
+        + "|"
+    )
+    for count in (3, 8):
+        for name, push in POLICIES.items():
+            for label, wrap in wrappers.items():
+                cycles = 60 if name == "landmark" else 25
+                env = wrap(
+                    simple_spread_v4.parallel_env(
+                        N=count, continuous_actions=True, max_cycles=cycles
+                    )
+                )
+                overlaps, arrived, time = np.transpose(
+                    [episode(env, push, s) for s in range(episodes)]
+                )
+                reached = (
+                    f"{arrived.mean():.0%} | {np.nanmean(time):.1f}" if name == "landmark" else "|"
+                )
+                print(
+                    f"| {count} | {name} | {label} | {overlaps.sum():.0f} | {reached} |", flush=True
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,150 @@
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from mpe2 import simple_reference_v3, simple_spread_v4, simple_tag_v4
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
+from pettingzoo.utils import parallel_to_aec
+
+import safeshield as ss
+from benchmarks.mpe import POLICIES, episode
+from envs import collectors
+from safeshield.envs import ShieldedEnv, ShieldedParallelEnv, parallel_env, shield_mpe
+from tests.reference import least_distance
+
+
+def spread(count=3, **settings):
+    return simple_spread_v4.parallel_env(N=count, continuous_actions=True, **settings)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: collectors.shielded(max_cycles=40), lambda: shield_mpe(spread(), noise=0.05)]
+)
+def test_pettingzoo_checks_pass(make):
+    parallel_api_test(make(), num_cycles=50)
+    parallel_seed_test(make)
+    api_test(parallel_to_aec(make()), num_cycles=50)
+
+
+def test_the_example_delivers_everyone_while_agents_leave(capsys):
+    collectors.main()
+    assert capsys.readouterr().out.startswith("6 delivered, 0 collisions")
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_float32_actions_that_press_on_do_not_creep_into_contact(noise):
+    env = collectors.shielded(noise, n_robots=3, max_cycles=250)
+    _, infos = env.reset(seed=0)
+    assert infos["robot_0"].keys() == parallel_env().reset()[1]["agent_0"].keys()
+    env.unwrapped.places = {k: p + 50 for k, p in env.unwrapped.places.items()}
+    closest = np.inf
+    for _ in range(249):
+        before = np.array(list(env.unwrapped.places.values()))
+        env.step(
+            dict(zip(env.agents, np.float32(9 * (np.roll(before, 1, 0) - before)), strict=True))
+        )
+        closest = min(
+            closest, least_distance(before, np.array(list(env.unwrapped.places.values())))
+        )
+    assert 0.5 + 1e-4 <= closest < 0.55
+
+
+def test_a_wrong_mapping_is_reported_and_its_collisions_are_counted():
+    env = ShieldedParallelEnv(
+        collectors.Collectors(2),
+        positions=lambda env: env.places,
+        to_step=lambda _, action: action * 1e-4,
+        to_action=lambda _, step, __: step * 1e4,
+        radius=1.0,
+        max_step=1.0,
+    )
+    observations, collisions = env.reset(seed=0)[0], 0
+    with pytest.warns(RuntimeWarning, match="did not end where"):
+        while env.agents:
+            observations, *_, infos = env.step({k: observations[k] for k in env.agents})
+            collisions += sum(info["collision"] for info in infos.values())
+    assert collisions == 2
+
+
+class Walker(gymnasium.Env):
+    """A point beside a post, on a rail if ``sideways`` is 0."""
+
+    observation_space = gymnasium.spaces.Box(-99, 99, (2,))
+
+    def __init__(self, sideways=1.0):
+        self.action_space = gymnasium.spaces.Box(
+            np.float32([-1, -sideways]), np.float32([1, sideways])
+        )
+
+    def reset(self, seed=None, options=None):
+        super().reset(seed=seed)
+        self.place = np.zeros(2)
+        return np.float32(self.place), {}
+
+    def step(self, action):
+        self.place = self.place + 0.1 * action.astype(float)
+        return np.float32(self.place), 0.0, False, False, {}
+
+
+def walker(env, **options):
+    return ShieldedEnv(
+        env,
+        position=lambda env: env.unwrapped.place,
+        to_step=lambda action: 0.1 * action,
+        to_action=lambda step, _: step / 0.1,
+        radius=0.2,
+        max_step=0.1,
+        others=lambda _: [(1, 0.2)],
+        **options,
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped version")
+def test_gymnasium_checks_pass():
+    check_env(walker(Walker(), noise=0.1), skip_render_check=True)
+
+
+@pytest.mark.parametrize(("sideways", "passes"), [(1.0, True), (1e-3, False)])
+def test_a_safe_step_that_the_action_space_cannot_express_becomes_a_hold(sideways, passes):
+    env = walker(Walker(sideways), bystander_step=0)
+    env.reset(seed=0)
+    for _ in range(40):
+        place, *_, info = env.step(np.float32([1, 0]))
+        assert np.linalg.norm(place - (1, 0.2)) >= 0.4
+    assert (place[0] > 1) == passes
+    assert info["status"] == (ss.Status.UNCHANGED if passes else ss.Status.HELD)
+
+
+def test_a_nan_action_holds():
+    env = walker(Walker())
+    env.reset()
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        place, *_, info = env.step(np.float32([np.nan, 1]))
+    assert (place.tolist(), info["status"]) == ([0, 0], ss.Status.INVALID)
+
+
+def test_discrete_actions_are_refused_with_the_reason():
+    with pytest.raises(ss.InputError, match=r"Discrete.*needs a continuous Box"):
+        walker(gymnasium.make("CartPole-v1"))
+    with pytest.raises(ss.InputError, match="continuous_actions=True"):
+        shield_mpe(simple_spread_v4.parallel_env())
+
+
+@pytest.mark.parametrize("count", [3, 8])
+@pytest.mark.parametrize("policy", ["random", "ram"])
+def test_particles_collide_only_without_the_shield(count, policy, size):
+    seeds = range(size(4, 200) * (3 if count == 3 else 1))
+    bare, shielded = spread(count), shield_mpe(spread(count))
+    assert sum(episode(shielded, POLICIES[policy], seed).overlaps for seed in seeds) == 0
+    assert any(episode(bare, POLICIES[policy], seed).overlaps for seed in range(50))
+
+
+def test_particles_still_reach_their_landmarks():
+    env = shield_mpe(spread(max_cycles=100))
+    assert np.mean([episode(env, POLICIES["landmark"], seed).arrived for seed in range(8)]) >= 0.75
+
+
+def test_other_particle_worlds_and_the_turn_taking_form():
+    tag = shield_mpe(simple_tag_v4.parallel_env(continuous_actions=True, max_cycles=50))
+    assert sum(episode(tag, POLICIES["ram"], seed).overlaps for seed in range(3)) == 0
+    api_test(shield_mpe(simple_reference_v3.env(continuous_actions=True)), num_cycles=30)
