@@ -7,7 +7,11 @@ from safeshield._registration import register_environments
 from safeshield.errors import InputError, MissingExtraError, SafeShieldError
 
 if TYPE_CHECKING:
+    from safeshield.evaluation.comparison import compare
     from safeshield.evaluation.evaluate import evaluate
+    from safeshield.evaluation.record import record
+    from safeshield.evaluation.recorder import Recorder
+    from safeshield.evaluation.recording import Recording
     from safeshield.evaluation.report import Report
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
     from safeshield.policies.controller import Command, SafeController
@@ -31,6 +35,8 @@ _HOMES = {
     "Measurement": "sensing.tracks",
     "Momentum": "shield.dynamics",
     "Polytope": "geometry.sets",
+    "Recorder": "evaluation.recorder",
+    "Recording": "evaluation.recording",
     "Report": "evaluation.report",
     "Result": "shield.result",
     "SafeController": "policies.controller",
@@ -40,9 +46,11 @@ _HOMES = {
     "Shield": "shield.shield",
     "Status": "shield.result",
     "Unicycle": "shield.dynamics",
+    "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
     "load_scenario": "world.loading",
     "project": "shield.shield",
+    "record": "evaluation.record",
 }
 
 __all__ = [
@@ -54,6 +62,8 @@ __all__ = [
     "MissingExtraError",
     "Momentum",
     "Polytope",
+    "Recorder",
+    "Recording",
     "Report",
     "Result",
     "SafeController",
@@ -64,9 +74,11 @@ __all__ = [
     "Shield",
     "Status",
     "Unicycle",
+    "compare",
     "evaluate",
     "load_scenario",
     "project",
+    "record",
 ]
 
 

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from safeshield.cli import evaluate, scenarios, train
+from safeshield.cli import compare, evaluate, render, report, scenarios, train
 from safeshield.cli.compiling import announce_compiling
 from safeshield.errors import SafeShieldError
 
@@ -20,6 +20,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("evaluate")(evaluate.run)
+app.command("compare")(compare.run)
+app.command("render")(render.run)
+app.command("report")(report.run)
 app.command("scenarios")(scenarios.run)
 app.command("train")(train.run)
 

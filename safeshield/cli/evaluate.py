@@ -2,6 +2,10 @@
 
 import contextlib
 import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from safeshield.cli import options, verdict
 
@@ -19,6 +23,12 @@ def run(
     no_shield: options.NoShield = False,
     pairs: options.Set = None,
     as_json: options.Json = False,
+    page: verdict.Page = None,
+    outs: verdict.Outs = None,
+    record_to: Annotated[
+        Path | None,
+        typer.Option("--record", metavar="FILE.npz", help="Keep every step, to report or render."),
+    ] = None,
     max_collisions: verdict.MaxCollisions = None,
     max_intervention_rate: verdict.MaxInterventionRate = None,
     min_arrival_rate: verdict.MinArrivalRate = None,
@@ -26,12 +36,20 @@ def run(
     """Run a policy, and measure collisions, arrivals and the shield's interventions."""
     limits = verdict.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
     settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
+    targets = verdict.targets(page, outs)
     from safeshield.evaluation.evaluate import evaluate
+    from safeshield.evaluation.outputs import output_path
+    from safeshield.evaluation.record import record
     from safeshield.world.loading import load_scenario
 
     loaded = load_scenario(scenario, **settings)
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints must not spoil the JSON.
-        report = evaluate(policy, loaded, episodes, seed, progress=True)
-    summary = report.to_dict()
-    verdict.print_summary(summary, as_json)
-    verdict.conclude(summary, limits)
+        if record_to is None:
+            report = evaluate(policy, loaded, episodes, seed, progress=True)
+        else:
+            output_path(record_to, [".npz"])
+            recording = record(policy, loaded, episodes, seed, progress=True)
+            recording.save(record_to)
+            print(f"Wrote {record_to}.")
+            report = recording.report()
+    verdict.deliver(report, as_json, targets, limits)

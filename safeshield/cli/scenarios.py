@@ -1,9 +1,23 @@
 """``safeshield scenarios``."""
 
+from typing import Annotated
 
-def run() -> None:
+import typer
+
+from safeshield.cli import verdict
+
+
+def run(
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object from name to description.")
+    ] = False,
+) -> None:
     """List the built-in scenarios."""
     from safeshield.world.layouts import SCENES
 
-    for name, scene in SCENES.items():
-        print(f"{name:<10} {scene.__doc__}")
+    described = {name: scene.__doc__ or "" for name, scene in SCENES.items()}
+    if as_json:
+        verdict.print_json(described)
+        return
+    verdict.print_table(["Scenario", "Description"], list(described.items()), left=2)
+    print("The path of a .toml, .map or .scen file works in place of a name.")

@@ -1,15 +1,27 @@
-"""Prints a report, and holds it to the thresholds that set the exit status."""
+"""Prints and writes a report, and holds it to the thresholds that set the exit status."""
 
+import contextlib
 import json
 import sys
-from typing import Annotated, Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from safeshield.errors import InputError
 
+if TYPE_CHECKING:
+    from safeshield.evaluation.report import Report
+
 FAILED = 1
 
+Page = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Write a page with a replay.")
+]
+Outs = Annotated[
+    list[Path] | None,
+    typer.Option("--out", metavar="FILE", help="Write .json, or .csv by episode. May be repeated."),
+]
 MaxCollisions = Annotated[
     int | None, typer.Option("--max-collisions", min=0, help="Exit with 1 if there are more.")
 ]
@@ -47,19 +59,32 @@ def thresholds(
     return [Threshold(flag, limit) for flag, limit in limits.items() if limit is not None]
 
 
-def conclude(summary: dict[str, Any], limits: list[Threshold]) -> None:
-    """Name each threshold that the run fails, and if there is one exit with `FAILED`."""
-    failures = [failure for limit in limits if (failure := limit.failure(summary))]
-    if failures:
+def targets(page: Path | None, outs: list[Path] | None) -> list[Path]:
+    """The files to write, checked before any work is done."""
+    from safeshield.evaluation.outputs import output_path
+
+    tables = [output_path(out, [".json", ".csv"]) for out in outs or ()]
+    return tables if page is None else [*tables, output_path(page, [".html"])]
+
+
+def deliver(report: "Report", as_json: bool, files: list[Path], limits: list[Threshold]) -> None:
+    """Print a report and write its files. Then exit with `FAILED` if it fails any threshold."""
+    summary = report.to_dict()
+    (print_json if as_json else _print_summary)(summary)
+    with contextlib.redirect_stdout(sys.stderr):
+        for path in files:
+            report.save(path)
+            print(f"Wrote {path}.")
+    if failures := [failure for limit in limits if (failure := limit.failure(summary))]:
         print("\n".join(failures), file=sys.stderr)
         raise typer.Exit(FAILED)
 
 
-def print_summary(summary: dict[str, Any], as_json: bool) -> None:
-    """`Report.to_dict` on standard output, as a table or as JSON."""
-    if as_json:
-        print(json.dumps(summary, indent=2, allow_nan=False))
-        return
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
     from safeshield.evaluation import wording
 
     print(f"{summary['policy']} on {summary['scenario']}: {wording.headline(summary)}")

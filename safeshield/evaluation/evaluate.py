@@ -7,6 +7,7 @@ from safeshield._checks import whole
 from safeshield.errors import InputError
 from safeshield.evaluation.progress import progress_bar
 from safeshield.evaluation.report import Report
+from safeshield.evaluation.rerun import Rerun
 from safeshield.evaluation.rollouts import Runner, Seeds
 from safeshield.policies.loading import PolicyLike
 from safeshield.sensing.chance import spawn_seeds
@@ -40,7 +41,7 @@ def evaluate(
     about = describe(policy, loaded, seed)
     runner = Runner(policy, loaded, len(seeds))
     with progress_bar(f"Evaluating {about['policy']}", len(seeds), progress) as advance:
-        return Report(runner.batches(seeds, advance), about)
+        return Report(runner.batches(seeds, advance), about, Rerun(policy, loaded, seeds))
 
 
 def episode_seeds(seed: int, episodes: int) -> Seeds:

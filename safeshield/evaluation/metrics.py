@@ -39,7 +39,7 @@ def ratios(shares: Table, episodes: Table | None = None) -> dict[str, Ratio]:
     }
     if episodes is not None:
         each = np.ones(len(episodes))
-        found["makespan"] = episodes["makespan"], each
+        found["makespan"] = episodes["makespan"], each * (shares["agents"] > 0)
         found["collisions_per_episode"] = collision_counts(episodes).astype(float), each
         found["miss_rate"] = episodes["misses"], episodes["estimates"]
     return found
@@ -94,6 +94,11 @@ def interval(ratio: Ratio, baseline: Ratio | None = None) -> Interval:
         return None
     half = stdtrit(len(errors) - 1, 0.975) * errors.std(ddof=1) / math.sqrt(len(errors))
     return [float(middle - half), float(middle + half)]
+
+
+def differences(means: dict[str, Ratio], baseline: dict[str, Ratio]) -> dict[str, Interval]:
+    """For each of `ratios`, the interval of its difference from a run on the same seeds."""
+    return {name: interval(ratio, baseline[name]) for name, ratio in means.items()}
 
 
 def number(value: Any) -> float | None:

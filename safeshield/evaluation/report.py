@@ -1,5 +1,6 @@
 """What an evaluation found."""
 
+import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -7,10 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._compile import Table
-from safeshield.evaluation import metrics
-from safeshield.evaluation.tally import Tallies, total
+from safeshield._files import write_atomically
+from safeshield.errors import InputError
+from safeshield.evaluation import metrics, wording
+from safeshield.evaluation.outputs import csv_bytes, json_bytes, output_path
+from safeshield.evaluation.page.replays import Source
+from safeshield.evaluation.tally import Tallies, correction_lengths, total
 
 VERSION = 1
+SUFFIXES = (".json", ".csv", ".html")
+_GIST = ("collisions", "arrival_rate", "intervention_rate")
 
 
 class Report:
@@ -19,10 +26,13 @@ class Report:
     Args:
         batches: The episodes' results, in order. Only totals by episode and by agent are kept.
         about: What was run: ``scenario``, ``policy``, ``seed`` and ``settings``.
+        source: Where the page's replays come from.
     """
 
-    def __init__(self, batches: Iterable[Tallies], about: dict[str, Any]) -> None:
-        self._about = about
+    def __init__(
+        self, batches: Iterable[Tallies], about: dict[str, Any], source: Source | None = None
+    ) -> None:
+        self._about, self._source = about, source
         shares, episodes = list[Table](), list[Table]()
         for batch in batches:
             if not shares:
@@ -58,8 +68,44 @@ class Report:
         """Likewise with a row for each agent, over all episodes."""
         return {"agent": np.arange(len(self._agents))} | metrics.columns(self._agents)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.json``, a ``.csv`` by episode, or a ``.html`` page with a replay.
 
-def rows(columns: dict[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
+        The JSON is `to_dict` with the rows of `by_episode` and `by_agent`.
+        """
+        target = output_path(path, SUFFIXES)
+        if (suffix := target.suffix.lower()) == ".json":
+            tables = {"by_episode": self.by_episode(), "by_agent": self.by_agent()}
+            content = json_bytes(self.to_dict() | {k: list(_rows(t)) for k, t in tables.items()})
+        elif suffix == ".csv":
+            names = {key: self._about[key] for key in ("scenario", "policy", "seed")}
+            content = csv_bytes(names | r | {"version": VERSION} for r in _rows(self.by_episode()))
+        else:
+            content = self._page().encode(errors="replace")
+        write_atomically(target, content)
+
+    def __repr__(self) -> str:
+        summary = self.to_dict()
+        figures = ", ".join(f"{name}={wording.shown(name, summary[name])}" for name in _GIST)
+        return f"<Report of {summary['policy']} on {summary['scenario']}: {figures}>"
+
+    def _means(self) -> dict[str, metrics.Ratio]:
+        return metrics.ratios(self._shares, self._episodes)
+
+    def _page(self) -> str:
+        from safeshield.evaluation.page.document import document
+        from safeshield.evaluation.page.packing import histogram
+
+        if self._source is None:
+            raise InputError("This report has no episodes to replay. Get one from evaluate().")
+        summary = self.to_dict()
+        lengths = histogram(correction_lengths(), self._corrections, summary["corrections"]["max"])
+        places = {"places": self._places.tolist(), "extent": self._extent.tolist()}
+        charts = places | {"corrections": lengths}
+        return document(summary, self.by_episode(), self.by_agent(), charts, self._source)
+
+
+def _rows(columns: dict[str, NDArray[Any]]) -> Iterator[dict[str, Any]]:
     """Columns as one dictionary for each row, in JSON's types."""
     for values in zip(*columns.values(), strict=True):
         plain = (int(v) if isinstance(v, np.integer) else metrics.number(v) for v in values)

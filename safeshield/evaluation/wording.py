@@ -1,5 +1,6 @@
 """Metrics in words, as the terminal and the page both show them."""
 
+import math
 from typing import Any, NamedTuple
 
 
@@ -10,21 +11,21 @@ class Line(NamedTuple):
 
 
 FORMATS = {
-    "collisions": ("Collisions", "{:,}"),
-    "bystander_contacts": ("Bystanders walking into agents", "{:,}"),
+    "collisions": ("Collisions", "{:,.0f}"),
+    "bystander_contacts": ("Bystanders walking into agents", "{:,.0f}"),
     "min_clearance": ("Least clearance", "{:.3g} m"),
     "arrival_rate": ("Arrived", "{:.1%}"),
     "stuck_rate": ("Stuck", "{:.1%}"),
     "makespan": ("Steps until all arrived", "{:,.1f}"),
     "path_ratio": ("Path over the shortest", "{:.3f}"),
-    "goals_reached": ("Goals reached", "{:,}"),
+    "goals_reached": ("Goals reached", "{:,.0f}"),
     "intervention_rate": ("Intervention rate", "{:.1%}"),
     "intervention_rate_en_route": ("Intervention rate en route", "{:.1%}"),
     "hold_rate": ("Hold rate", "{:.1%}"),
     "mean_correction": ("Mean correction", "{:.3g} m"),
     "miss_rate": ("Estimates that missed the truth", "{:.3%}"),
     "mean_return": ("Return of an agent", "{:,.1f}"),
-    "agent_steps": ("Agent-steps", "{:,}"),
+    "agent_steps": ("Agent-steps", "{:,.0f}"),
 }
 """Each metric's label, and the pattern of its values."""
 
@@ -56,13 +57,17 @@ def lines(summary: dict[str, Any]) -> dict[str, Line]:
     found = {}
     for name, (label, _) in FORMATS.items():
         if applies.get(name, True):
-            ends = summary["intervals"].get(name) or ()
-            found[name] = Line(label, shown(name, summary[name]), span(name, ends))
+            ends = summary["intervals"].get(name)
+            found[name] = Line(label, shown(name, summary[name]), _span(name, ends))
     return found
 
 
-def span(name: str, ends: Any) -> str:
-    return " to ".join(shown(name, end) for end in ends or ()).replace(" m to", " to")
+def _span(name: str, ends: list[float] | None) -> str:
+    if ends is None:
+        return ""
+    if math.isclose(*ends):  # The episodes show no spread, which is not the same as certainty.
+        return "in every episode"
+    return f"{shown(name, ends[0]).removesuffix(' m')} to {shown(name, ends[1])}"
 
 
 def details(summary: dict[str, Any]) -> list[str]:

@@ -14,11 +14,11 @@ _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 class Camera:
-    """Projects points of ``dim`` coordinates onto the page."""
+    """Projects points of ``dim`` coordinates onto the page, or onto the axes of ``plane``."""
 
-    def __init__(self, dim: int) -> None:
-        self._page, self._toward = np.eye(2), np.zeros(2)
-        if dim == 3:
+    def __init__(self, dim: int, plane: tuple[int, int] | None = None) -> None:
+        self._page, self._toward = np.eye(dim)[list(plane or (0, 1))], np.zeros(dim)
+        if dim == 3 and plane is None:
             right = np.array([-math.sin(_AZIMUTH), math.cos(_AZIMUTH), 0.0])
             level = np.array([math.cos(_AZIMUTH), math.sin(_AZIMUTH), 0.0])
             self._toward = level * math.cos(_ELEVATION) + [0, 0, math.sin(_ELEVATION)]

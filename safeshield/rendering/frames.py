@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import Table
+from safeshield.geometry.obstacles import bounding_box
 from safeshield.geometry.sets import Ellipsoid, Polytope
 from safeshield.geometry.table import shape_matrices
 from safeshield.rendering.cells import trace_cell
@@ -44,6 +45,18 @@ class Stage(NamedTuple):
             course.obstacles,
         )
 
+    @classmethod
+    def holding(
+        cls,
+        points: Floats,
+        semi_axes: Floats,
+        max_step: Floats,
+        obstacles: Sequence[Ellipsoid | Polytope],
+    ) -> "Stage":
+        """The stage that just shows the obstacles, and bodies at ``points``."""
+        corners = np.vstack([points, *map(bounding_box, obstacles)])
+        return cls(corners[[0, 0]], semi_axes, max_step, obstacles).around(corners)
+
     @property
     def dim(self) -> int:
         return self.bounds.shape[1]
@@ -54,7 +67,10 @@ class Stage(NamedTuple):
 
     def around(self, points: Floats) -> "Stage":
         """The stage, widened to show bodies at ``points``, shape (..., dim)."""
-        points, size = points.reshape(-1, self.dim), 1.5 * self.semi_axes.max()
+        points, size = (
+            points.reshape(-1, self.dim),
+            1.5 * self.semi_axes.max() + self.max_step.max(),
+        )
         corners = np.vstack([self.bounds, points.min(axis=0) - size, points.max(axis=0) + size])
         return self._replace(bounds=np.array([corners.min(axis=0), corners.max(axis=0)]))
 
@@ -105,13 +121,14 @@ class Frame(NamedTuple):
     caption: str
 
 
-def insight_of(simulator: Simulator, world: int, agent: Table) -> Insight:
-    """The current estimates of an agent, and its cell for the proposal in its ``goal``.
+def insight_of(simulator: Simulator, agent: Table, estimates: Table) -> Insight:
+    """The estimates of an agent, and its cell for the proposal in its ``goal``.
 
     Args:
         agent: A copy of its row of ``simulator.bodies``, shape (1,).
+        estimates: Its world's, as they were at the time of that copy.
     """
-    course, estimates, dim = simulator.course, simulator.estimates(world), simulator.dim
+    course, dim = simulator.course, simulator.dim
     own: Any = estimates[agent["first"][0] :][: agent["count"][0]]
     cell = None
     if simulator.scenario.shield:

@@ -78,7 +78,8 @@ class Renderer:
         row = bodies[self._agent : self._agent + 1]
         row["goal"] = row["position"] + row["proposed"]
         proposed, executed = row["proposed"][0, :dim], row["step"][0, :dim]
-        origin, insight = positions[self._agent] - executed, insight_of(simulator, world, row)
+        origin = positions[self._agent] - executed
+        insight = insight_of(simulator, row, simulator.estimates(world))
         return Frame(
             np.array(self._trail),
             simulator.goals[world],

@@ -1,0 +1,111 @@
+"""``safeshield compare``."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from safeshield.cli import options, verdict
+from safeshield.errors import InputError
+
+_COLUMNS = {
+    "collisions": "Collisions",
+    "arrival_rate": "Arrived",
+    "makespan": "Makespan",
+    "intervention_rate_en_route": "Interventions\nen route",
+    "path_ratio": "Path ratio",
+}
+_ROUNDING = 1e-9  # A spread or a difference below this is none.
+_ALIASES = {"agents": "n_agents"}
+
+
+def run(
+    scenario: options.Scenario,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option("--policy", help="Repeat it for each. By default straight and sidestep."),
+    ] = None,
+    sweep: Annotated[
+        str | None,
+        typer.Option(metavar="KEY=A,B,...", help="Such as noise=0,0.1,0.3 or agents=8,32."),
+    ] = None,
+    shield: Annotated[
+        bool | None, typer.Option("--shield/--no-shield", help="Only that way. By default both.")
+    ] = None,
+    agents: options.Agents = None,
+    dim: options.Dim = None,
+    noise: options.Noise = None,
+    episodes: options.Episodes = 20,
+    seed: options.Seed = 0,
+    max_cycles: options.MaxCycles = None,
+    cell: options.Cell = None,
+    pairs: options.Set = None,
+    as_json: options.Json = False,
+    outs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--out",
+            metavar="FILE",
+            help="Plots as .png, .svg or .pdf; .csv; .json. May be repeated.",
+        ),
+    ] = None,
+) -> None:
+    """Run several policies on the same seeds, with and without the shield."""
+    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, False, pairs)
+    settings |= {} if shield is None else {"shield": shield}
+    from safeshield.evaluation.comparison import SUFFIXES, compare
+    from safeshield.evaluation.outputs import output_path
+    from safeshield.world.scenario import Scenario
+
+    if strange := settings.keys() - Scenario.model_fields.keys():
+        Scenario(**dict.fromkeys(strange))  # It refuses them, and names the likely ones.
+    targets = [output_path(out, SUFFIXES) for out in outs or ()]
+    settings |= {"sweep": None if sweep is None else _parse_sweep(sweep), "progress": True}
+    with contextlib.redirect_stdout(sys.stderr):
+        found = compare(policies or ["straight", "sidestep"], scenario, episodes, seed, **settings)
+    if as_json:
+        verdict.print_json(found.to_dict())
+    else:
+        _print_runs(found.to_dict()["runs"], found.to_dict()["sweep"])
+    for target in targets:
+        found.save(target)
+
+
+def _parse_sweep(text: str) -> dict[str, list[Any]]:
+    key, _, listed = text.partition("=")
+    if not listed:
+        raise InputError(f"--sweep takes KEY=A,B,... such as noise=0,0.1,0.3, got {text!r}.")
+    values = [options.parse_pairs("--sweep", [f"x={word}"])["x"] for word in listed.split(",")]
+    return {_ALIASES.get(key.strip(), key.strip()): values}
+
+
+def _print_runs(runs: list[dict[str, Any]], swept: str | None) -> None:
+    first, sweep = runs[0], [swept] if swept else []
+    print("{scenario}: {episodes:,} episodes a row, seed {seed}".format(**first))
+    rows = [
+        [
+            *(str(run["swept"]) for _ in sweep),
+            "on" if run["shield"] else "off",
+            run["policy"],
+            *(_cell(run, name) for name in _COLUMNS),
+        ]
+        for run in runs
+    ]
+    verdict.print_table([*sweep, "Shield", "Policy", *_COLUMNS.values()], rows, len(sweep) + 2)
+    print("± spans the 95% interval over episodes.")
+    if any(run["differences"] for run in runs):
+        print(f"* differs from {first['policy']} on the same seeds, at the 5% level.")
+
+
+def _cell(run: dict[str, Any], name: str) -> str:
+    from safeshield.evaluation.wording import shown
+
+    text, ends = shown(name, run[name]), run["intervals"].get(name)
+    if ends and ends[1] - ends[0] > _ROUNDING:
+        text += f" ±{shown(name, max(run[name] - ends[0], ends[1] - run[name])).rstrip('%')}"
+    change = (run["differences"] or {}).get(
+        "collisions_per_episode" if name == "collisions" else name
+    )
+    return text + ("*" if change and (change[0] > _ROUNDING or change[1] < -_ROUNDING) else "")
