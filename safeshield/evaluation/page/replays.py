@@ -14,7 +14,7 @@ MOST_BODIES = 2000
 _MOST_EPISODES = 6
 _MOST_FRAMES = 1500  # Of one episode.
 _POSITIONS = 120_000  # Bodies times frames, over all episodes.
-_INSIGHTS = 10_000  # Agents times steps with estimates and a cell, over all episodes.
+_INSIGHTS = 24_000  # Agents times steps with estimates and a cell, over all episodes.
 _RERUN_POSITIONS, _RERUN_STEPS = 1_000_000, 10_000  # They bound the time and memory of one replay.
 _WORST = (
     ("collisions", 1, 0, "most collisions"),
