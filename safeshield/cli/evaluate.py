@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from safeshield.cli import options, verdict
+from safeshield.errors import InputError
 
 
 def run(
@@ -22,6 +23,8 @@ def run(
     cell: options.Cell = None,
     no_shield: options.NoShield = False,
     pairs: options.Set = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
     as_json: options.Json = False,
     page: verdict.Page = None,
     outs: verdict.Outs = None,
@@ -45,7 +48,11 @@ def run(
     loaded = load_scenario(scenario, **settings)
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints must not spoil the JSON.
         if record_to is None:
-            report = evaluate(policy, loaded, episodes, seed, progress=True)
+            report = evaluate(
+                policy, loaded, episodes, seed, progress=True, workers=workers, address=address
+            )
+        elif workers is not None or address is not None:
+            raise InputError("--record runs in this process. Leave out --workers and --address.")
         else:
             output_path(record_to, [".npz"])
             recording = record(policy, loaded, episodes, seed, progress=True)

@@ -20,6 +20,12 @@ MaxCycles = Annotated[
 ]
 Cell = Annotated[str | None, typer.Option("--cell", help="buffered or inflated.")]
 NoShield = Annotated[bool, typer.Option("--no-shield", help="Let bodies pass through each other.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", help="How many of Ray's processes run episodes.")
+]
+Address = Annotated[
+    str | None, typer.Option("--address", metavar="HOST:PORT", help="A Ray cluster to run them on.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Any other scenario setting. May be repeated."),

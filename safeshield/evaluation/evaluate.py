@@ -25,6 +25,8 @@ def evaluate(
     seed: int = 0,
     *,
     progress: bool = False,
+    workers: int | None = None,
+    address: str | None = None,
     **settings: Any,
 ) -> Report:
     """Run a policy and measure what the shield did.
@@ -35,13 +37,20 @@ def evaluate(
         episodes: How many to run. More only add to the end.
         seed: It decides every episode.
         progress: Whether to show on standard error how far the run has come.
+        workers: Spread the episodes over this many of Ray's processes. The figures are the same.
+        address: Of a Ray cluster to spread them over, by default on all of its cores.
         settings: Any fields of `Scenario`, such as ``n_agents``, ``noise`` or ``shield``.
     """
     loaded, seeds = load_scenario(scenario, **settings), episode_seeds(seed, episodes)
     about = describe(policy, loaded, seed)
-    runner = Runner(policy, loaded, len(seeds))
     with progress_bar(f"Evaluating {about['policy']}", len(seeds), progress) as advance:
-        return Report(runner.batches(seeds, advance), about, Rerun(policy, loaded, seeds))
+        if workers is None and address is None:
+            batches = Runner(policy, loaded, len(seeds)).batches(seeds, advance)
+        else:
+            from safeshield.evaluation.cluster import remote_batches
+
+            batches = remote_batches(policy, loaded, seeds, workers, address, advance)
+        return Report(batches, about, Rerun(policy, loaded, seeds))
 
 
 def episode_seeds(seed: int, episodes: int) -> Seeds:
