@@ -47,12 +47,8 @@ def run(
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run.")] = False,
     threads: Annotated[int, typer.Option(help="For torch and the simulator.")] = 1,
-    workers: Annotated[
-        int | None, typer.Option(help="RLlib's processes that collect steps, by default 2.")
-    ] = None,
-    address: Annotated[
-        str | None, typer.Option(help="A Ray cluster for RLlib, by default this machine.")
-    ] = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
 ) -> None:
     """Train one policy for all agents, under the shield."""
     from safeshield.cli.training_bar import TrainingBar, describe

@@ -26,11 +26,12 @@ HYPERPARAMETERS: dict[str, dict[str, Any]] = {
     "sac": _OFF_POLICY | _REPLAY,
     "td3": _OFF_POLICY | _REPLAY | {"action_noise": 0.2},
     "rllib": _ON_POLICY
-    | {"lambda_": 0.9, "train_batch_size_per_learner": 500, "minibatch_size": 512, "num_epochs": 6},
+    | {"lambda_": 0.9, "num_epochs": 4, "vf_clip_param": 100.0, "use_kl_loss": False}
+    | {"train_batch_size_per_learner": 512, "minibatch_size": 256, "grad_clip": 0.5},
 }
 """Each algorithm's defaults, where they are not its library's."""
 
-_ROWS = {"ppo": 512, "sac": 64, "td3": 64, "rllib": 1}  # Agents that are stepped together.
+_ROWS = {"ppo": 512, "sac": 64, "td3": 64, "rllib": 32}  # Agents that are stepped together.
 
 
 class Scene(NamedTuple):

@@ -19,6 +19,8 @@ from safeshield.world.loading import ScenarioLike
 
 Summary = dict[str, Any]
 
+_WORKERS = 2
+
 
 def train(
     scenario: ScenarioLike | None = None,
@@ -60,7 +62,7 @@ def train(
     start = _library(plan, whole("threads", threads), workers, address)
     with folder.locked():
         checkpoint = folder.latest() if resume else None
-        with start(checkpoint) as learner:
+        with _torch_threads(threads), start(checkpoint) as learner:
             if overwrite:
                 folder.clear()
             folder.begin(plan)
@@ -70,13 +72,32 @@ def train(
 def _library(
     recipe: Recipe, threads: int, workers: int | None, address: str | None
 ) -> Callable[[Path | None], contextlib.AbstractContextManager[Learner]]:
-    if recipe.algorithm != "rllib" and (workers is not None or address is not None):
+    if recipe.algorithm == "rllib":
+        for module in ("ray.rllib", "torch", "tensorboard"):
+            require(module, "ray")
+        from safeshield.training.rllib import rllib_learner
+
+        count = _WORKERS if workers is None else whole("workers", workers)
+        return lambda checkpoint: rllib_learner(recipe, checkpoint, count, address)
+    if workers is not None or address is not None:
         raise InputError("--workers and --address need --algorithm rllib.")
     require("stable_baselines3", "train")
     require("tensorboard", "train")
-    from safeshield.training.sb3 import sb3_learner
+    from safeshield.training.sb3 import Sb3Learner
 
-    return lambda checkpoint: sb3_learner(recipe, checkpoint, threads)
+    return lambda checkpoint: contextlib.nullcontext(Sb3Learner(recipe, checkpoint, threads))
+
+
+@contextlib.contextmanager
+def _torch_threads(count: int) -> Iterator[None]:
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def _continued(folder: RunFolder, asked: Mapping[str, Any]) -> Recipe:

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -67,16 +67,6 @@ class Sb3Learner:
         return sb3_network(self._model)
 
 
-@contextlib.contextmanager
-def sb3_learner(recipe: Recipe, checkpoint: Path | None, threads: int) -> Iterator[Sb3Learner]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        yield Sb3Learner(recipe, checkpoint, threads)
-    finally:
-        torch.set_num_threads(before)
-
-
 class _BetweenUpdates(BaseCallback):
     def __init__(self, go_on: Callable[[], bool]) -> None:
         super().__init__()
@@ -98,6 +88,9 @@ def _new(recipe: Recipe, env: VecEnv) -> Any:
     if recipe.algorithm == "ppo":
         network["log_std_init"] = math.log(tuning.pop("action_noise"))
         tuning["learning_rate"] = LinearSchedule(tuning["learning_rate"], 0.0, 1.0)
+        tuning["batch_size"] = _nearest_divisor(
+            tuning["n_steps"] * env.num_envs, tuning["batch_size"]
+        )
     elif recipe.algorithm == "td3":
         spread = np.full(recipe.scenes[0].scenario.dim, tuning["action_noise"])
         tuning["action_noise"] = NormalActionNoise(0 * spread, spread)
@@ -106,6 +99,12 @@ def _new(recipe: Recipe, env: VecEnv) -> Any:
         return kind("MlpPolicy", env, policy_kwargs=network, seed=seed, **tuning)
     except (AssertionError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"{kind.__name__} refuses these hyperparameters: {error}") from error
+
+
+def _nearest_divisor(total: int, wanted: int) -> int:
+    """A size that leaves no small last batch, whose gradient would be mostly noise."""
+    divisors = (size for size in range(2, total + 1) if total % size == 0)
+    return min(divisors, key=lambda size: abs(math.log(size / wanted)), default=wanted)
 
 
 def _restored(recipe: Recipe, env: VecEnv, checkpoint: Path) -> Any:

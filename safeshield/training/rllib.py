@@ -1,0 +1,107 @@
+"""Multi-agent PPO from RLlib: one shared policy, and workers that may be on other machines."""
+
+import contextlib
+import inspect
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+from torch.utils.tensorboard import SummaryWriter
+
+from safeshield.errors import InputError
+from safeshield.evaluation.cluster import ray_session
+from safeshield.policies.network import Network
+from safeshield.training.export import perceptron
+from safeshield.training.folder import read_summary
+from safeshield.training.learner import check_hyperparameters, stream_seed
+from safeshield.training.recipe import HYPERPARAMETERS, Recipe
+from safeshield.training.rllib_env import SceneEnv
+from safeshield.training.tally import Progress
+from safeshield.world.simulator import Simulator
+
+_POLICY, _STATE = "shared", "rllib"
+_SAMPLE_SECONDS = 600.0  # A worker's first steps may include compiling the simulator.
+
+
+class RllibLearner:
+    """A `Learner` around a built RLlib algorithm."""
+
+    def __init__(self, recipe: Recipe, algorithm: Any) -> None:
+        self._recipe, self._algorithm, self.progress = recipe, algorithm, Progress()
+
+    def learn(self, curves: Path, go_on: Callable[[], bool]) -> None:
+        runners, progress = self._algorithm.env_runner_group, self.progress
+        with SummaryWriter(str(curves)) as writer:
+            while progress.totals["agent_steps"] < self._recipe.steps and go_on():
+                self._algorithm.train()
+                for counts in runners.foreach_env_runner(_counts, local_env_runner=False):
+                    progress.add(counts)
+                for name, value in progress.curves().items():
+                    writer.add_scalar(name, value, progress.totals["agent_steps"])
+
+    def save(self, folder: Path) -> None:
+        self._algorithm.save_to_path((folder / _STATE).resolve())
+
+    def network(self) -> Network:
+        module = self._algorithm.learner_group._learner.module[_POLICY]
+        return Network(perceptron([module.encoder.actor_encoder.net.mlp, module.pi.net.mlp]))
+
+
+@contextlib.contextmanager
+def rllib_learner(
+    recipe: Recipe, checkpoint: Path | None, workers: int, address: str | None
+) -> Iterator[RllibLearner]:
+    done = read_summary(checkpoint)["agent_steps"] if checkpoint else 0
+    config = _config(recipe, workers).debugging(seed=stream_seed(recipe.seed, done))
+    for scene in recipe.scenes:  # One with no room for its agents fails here, not in a worker.
+        Simulator(scene.scenario).reset()
+    with ray_session(address, workers):
+        algorithm = config.build_algo()
+        with contextlib.suppress(OSError):
+            Path(algorithm.logdir).rmdir()  # Made under ~/ray_results, and never used.
+        try:
+            if checkpoint:
+                algorithm.restore_from_path((checkpoint / _STATE).resolve())
+            yield RllibLearner(recipe, algorithm)
+        finally:
+            algorithm.stop()
+
+
+def _config(recipe: Recipe, workers: int) -> Any:
+    config, tuning = PPOConfig(), dict(recipe.hyperparameters)
+    names = inspect.signature(config.training).parameters.keys() | {"grad_clip"}
+    known = {name: getattr(config, name) for name in sorted(names) if hasattr(config, name)}
+    check_hyperparameters(tuning, known | HYPERPARAMETERS["rllib"])
+    network = DefaultModelConfig(
+        fcnet_hiddens=list(recipe.layers),
+        fcnet_activation="relu",
+        vf_share_layers=False,
+        free_log_std=True,
+    )
+    config.environment(SceneEnv, env_config={"recipe": recipe.to_dict()}, disable_env_checking=True)
+    config.env_runners(
+        num_env_runners=workers,
+        num_envs_per_env_runner=sum(scene.worlds for scene in recipe.scenes),
+        sample_timeout_s=_SAMPLE_SECONDS,
+    )
+    config.fault_tolerance(restart_failed_env_runners=False)  # Its collisions would go uncounted.
+    config.multi_agent(policies={_POLICY}, policy_mapping_fn=lambda *_, **__: _POLICY)
+    config.rl_module(model_config=network).debugging(log_level="ERROR", log_sys_usage=False)
+    logging.getLogger("ray.rllib").setLevel(logging.ERROR)
+    try:
+        config.training(lr=tuning.pop("learning_rate"), **tuning).validate()
+    except ValueError as error:
+        raise InputError(f"RLlib refuses these hyperparameters: {error}") from error
+    return config
+
+
+def _counts(runner: Any) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for env in runner.env.unwrapped.envs:
+        for tally in env.unwrapped.tallies:
+            counts.update(tally.take())
+    return counts
