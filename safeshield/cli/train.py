@@ -66,7 +66,7 @@ def run(
             settings["on_progress"] = bar.show
             summary = train(scenario, **settings)
     except KeyboardInterrupt:
-        print(f"Stopped. To go on: safeshield train --out {out} --resume", file=sys.stderr)
+        print("Stopped. To go on, run the command again with --resume.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     print(f"Trained for {summary['agent_steps']:,} agent-steps in {summary['seconds']:.0f} s.")
     print(f"At the end, while exploring: {describe(summary)} in all of training.")

@@ -7,10 +7,11 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from safeshield._checks import Floats, choice, floats
+from safeshield._checks import Floats, floats
 from safeshield._compile import Table
 from safeshield.envs.spaces import action_space, info_dicts, vector_space
 from safeshield.errors import InputError
+from safeshield.rendering.renderer import FPS, MODES, Renderer
 from safeshield.world.records import OUTCOME
 from safeshield.world.simulator import Simulator
 
@@ -73,7 +74,7 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     **End**: terminated once the learner has arrived, truncated after ``max_cycles`` steps.
     """
 
-    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 20}  # noqa: RUF012
+    metadata = {"render_modes": list(MODES), "render_fps": FPS}  # noqa: RUF012
 
     def __init__(
         self, simulator: Simulator, others: Others, render_mode: str | None = None
@@ -81,8 +82,7 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
         self._learners, self.scenario = Learners(simulator, others), simulator.scenario
         self.observation_space = vector_space(simulator.observation_size)
         self.action_space = action_space(simulator.dim)
-        modes = self.metadata["render_modes"]
-        self.render_mode = render_mode and choice("render_mode", render_mode, modes)
+        self._renderer, self.render_mode = Renderer(simulator, render_mode), render_mode
 
     @property
     def positions(self) -> Floats:
@@ -98,13 +98,24 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
         observation = self._learners.reset([self.np_random])[0]
+        if self.render_mode == "human":
+            self.render()
         return observation, self._info(np.zeros(1, OUTCOME))
 
     def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         move = floats("action", action, self.scenario.dim)
         observations, outcomes, terminated, truncated = self._learners.step(move[None])
         reward, info = float(outcomes["reward"][0]), self._info(outcomes)
+        if self.render_mode == "human":
+            self.render()
         return observations[0], reward, bool(terminated[0]), bool(truncated[0]), info
+
+    def render(self) -> Any:
+        """The scene, beside a close-up of the learner with its estimates, cell and last step."""
+        return self._renderer.render()
+
+    def close(self) -> None:
+        self._renderer.close()
 
     def _info(self, outcomes: Table) -> dict[str, Any]:
         (info,) = info_dicts(outcomes, self.scenario.dim)

@@ -14,6 +14,7 @@ from safeshield._compile import Table
 from safeshield.envs.single import Flags, Learners, Observations, Others
 from safeshield.envs.spaces import action_space, info_arrays, vector_space
 from safeshield.errors import InputError
+from safeshield.rendering.renderer import FPS, Renderer
 from safeshield.world.records import OUTCOME
 from safeshield.world.simulator import Simulator
 
@@ -27,7 +28,7 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
     metadata = {  # noqa: RUF012
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": ["rgb_array"],
-        "render_fps": 20,
+        "render_fps": FPS,
     }
 
     def __init__(
@@ -39,8 +40,8 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         self.single_action_space = action_space(simulator.dim)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        modes = self.metadata["render_modes"]
-        self.render_mode = render_mode and choice("render_mode", render_mode, modes)
+        self.render_mode = render_mode and choice("render_mode", render_mode, ["rgb_array"])
+        self._renderers = [Renderer(simulator, render_mode, i) for i in range(self.num_envs)]
         self._generators = [np.random.default_rng() for _ in range(self.num_envs)]
         self._ended = np.zeros(self.num_envs, bool)
 
@@ -71,6 +72,14 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         self._ended = terminated | truncated
         info = self._info(outcomes, np.ones(self.num_envs, bool))
         return observations, outcomes["reward"].copy(), terminated, truncated, info
+
+    def render(self) -> tuple[Any, ...]:
+        """An image of each world."""
+        return tuple(renderer.render() for renderer in self._renderers)
+
+    def close_extras(self, **_: Any) -> None:
+        for renderer in self._renderers:
+            renderer.close()
 
     def _restart(self, chosen: Flags) -> Observations:
         self._ended &= ~chosen

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, cast
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
+from safeshield.policies.network import Pretrained
 from safeshield.policies.orca import Orca
 from safeshield.policies.saved import model_policy, saved_policy
 from safeshield.policies.sidestep import Sidestep
@@ -24,6 +25,7 @@ BUILT_IN: dict[str, Callable[[], Policy]] = {
     "chase": Chase,
     "sidestep": Sidestep,
     "orca": Orca,
+    "pretrained": Pretrained,
 }
 
 

@@ -91,10 +91,13 @@ class RunFolder:
         if target.exists():
             return
         partial = target.with_suffix(PARTIAL)
-        partial.mkdir(parents=True)
-        save(partial)
-        _write_json(partial / SUMMARY_FILE, summary)
-        publish_folder(partial, target)
+        try:
+            partial.mkdir(parents=True)
+            save(partial)
+            _write_json(partial / SUMMARY_FILE, summary)
+            publish_folder(partial, target)
+        except OSError as error:
+            raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
         self._show(target)
 
     def _show(self, checkpoint: Path) -> None:

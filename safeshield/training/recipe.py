@@ -117,8 +117,8 @@ def _read(path: Path) -> dict[str, Any]:
         for scene in (shared, *scenes):
             if isinstance(name := scene.get("scenario"), str) and name not in SCENES:
                 scene["scenario"] = path.parent / name if Path(name).suffix else name
-        checked = [_spelled_out(shared | scene) for scene in scenes]
-        Recipe.from_dict(given | {"scenes": checked or [{}]})  # While the file can be named.
+        checked = [_spelled_out(shared | scene) for scene in scenes or [{}]]
+        Recipe.from_dict(given | {"scenes": checked})  # While the file can be named.
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return given

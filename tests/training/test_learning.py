@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+
+import safeshield as ss
+from safeshield.policies import load_policy
+from safeshield.training import train
+from training import pretrained, study
+
+RECIPES = Path(__file__).parents[2] / "training"
+
+
+def measured(policy, episodes):
+    return ss.evaluate(policy, "random", episodes, seed=1000, n_agents=8).to_dict()
+
+
+@pytest.mark.parametrize(("algorithm", "quick"), [("ppo", 100_000), ("sac", 6000), ("td3", 6000)])
+def test_each_algorithm_learns_to_arrive_with_no_collision(tmp_path, size, algorithm, quick):
+    steps = size({"steps": quick}, {})
+    assert train(recipe=RECIPES / f"{algorithm}.toml", out=tmp_path, **steps)["collisions"] == 0
+    learnt, random = measured(tmp_path, 20), measured("random", 20)
+    assert learnt["arrival_rate"] > random["arrival_rate"] + 0.4
+
+
+def test_ppo_needs_the_shield_far_less_than_going_straight(tmp_path, size):
+    train("random", out=tmp_path, n_agents=8, steps=size(200_000, 1_000_000))
+    learnt, straight = measured(tmp_path, size(50, 500)), measured("straight", size(50, 500))
+    assert learnt["arrival_rate"] >= 0.99
+    assert learnt["intervention_rate_en_route"] <= straight["intervention_rate_en_route"] / 3
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_recipes_of_pretrained_run(tmp_path, dim):
+    recipe, tuning = RECIPES / f"pretrained_{dim}d.toml", {"n_steps": 2}
+    train(recipe=recipe, out=tmp_path, steps=1, worlds=1, hyperparameters=tuning)
+    made, shipped = (load_policy(source) for source in (tmp_path, "pretrained"))
+    assert made.arrays["weights_1"].shape == shipped._networks[dim].arrays["weights_1"].shape
+    assert made.dim == dim
+
+
+def test_the_study_prints_its_table_and_draws_its_figure(tmp_path, capsys):
+    study.main(tmp_path, steps=1, seeds=1, episodes=1)
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:]]
+    assert [row[1] == "0" for row in rows] == [False, False, True, True]
+    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_comparison_prints_a_row_for_each_scene(capsys):
+    pretrained.main(episodes=1)
+    assert capsys.readouterr().out.count("| 0 / 0 |") == len(pretrained.SCENES)

@@ -1,0 +1,33 @@
+"""Compares a trained policy with ``sidestep`` on seeds that training never uses.
+
+python training/pretrained.py
+"""
+
+import typer
+
+import safeshield as ss
+
+SCENES = [("random", 8), ("random", 32), ("random", 100), ("circle", 8), ("circle", 32)]
+
+
+def main(policy: str = "pretrained", dim: int = 2, episodes: int = 100, seed: int = 1000) -> None:
+    """Print a table in Markdown. Each cell has the policy's figure and then sidestep's."""
+    print("| scenario | agents | arrival | interventions en route | makespan | collisions |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for scenario, n_agents in SCENES:
+        reports = [
+            ss.evaluate(name, scenario, episodes, seed, n_agents=n_agents, dim=dim).to_dict()
+            for name in (policy, "sidestep")
+        ]
+        forms = {
+            "arrival_rate": ".1%",
+            "intervention_rate_en_route": ".2%",
+            "makespan": ".0f",
+            "collisions": "d",
+        }
+        cells = [" / ".join(format(r[key], form) for r in reports) for key, form in forms.items()]
+        print(f"| `{scenario}` | {n_agents} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    typer.run(main)
