@@ -57,7 +57,9 @@ def columns(shares: Table, episodes: Table | None = None) -> dict[str, NDArray[A
         counts["collisions"] = shares["collided"]
     else:
         counts["collisions"] = found.pop("collisions_per_episode")
-        counts |= {name: episodes[name] for name in (*KINDS, "makespan", "steps")}
+        counts |= {name: episodes[name] for name in (*KINDS, "steps")}
+        if shares["agents"].all():  # Otherwise some episode has no goals, and stays NaN.
+            counts["makespan"] = found["makespan"]
         found["min_clearance"] = episodes["clearance"]
     return found | {name: values.astype(np.int64) for name, values in counts.items()}
 

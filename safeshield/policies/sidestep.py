@@ -47,6 +47,7 @@ _FAN, _FAN_STEP = 12, math.radians(10)  # Directions tried on each side.
 _SWERVE_COST, _LEFT_COST = 0.1, 0.2  # Per radian, against 2 for a free way straight ahead.
 _SLOW = 0.4  # Less than this share of the step that was asked for is no headway.
 _TURN_RISE, _TURN_FALL, _MAX_TURN = 0.25, 0.1, 2.6  # Radians, the first two per step.
+_SECOND_THOUGHTS = 0.03  # The chance per step of trying the left, while turning beside an obstacle.
 _MAX_ROLL = 1.2  # Radians by which "right" may lean up or down in 3D.
 
 
@@ -143,7 +144,7 @@ def _lose_patience(memory: Record, velocity: Vec) -> None:
         if memory.turn > _MAX_TURN:
             memory.turn = _MAX_TURN * uniform(memory)
     else:
-        memory.turn = max(memory.turn - _TURN_FALL, 0.0)
+        memory.turn -= min(max(memory.turn, -_TURN_FALL), _TURN_FALL)
 
 
 @kernel
@@ -186,6 +187,9 @@ def _sidestep(memories: Table, seen: Observation, actions: Floats) -> None:
             memory.turn, action = 0.0, _make_room(seen, i, wish) if memory.parked else wish
         else:
             _lose_patience(memory, velocity)
+            walled = 0.0 < norm(_vector(seen.obstacles[i, 0])) < 2.0 * radius
+            if walled and uniform(memory) < _SECOND_THOUGHTS:  # Right may be where the wall is.
+                memory.turn = -0.5 * _MAX_TURN * (memory.turn > 0.0)
             action = _way_around(seen, i, wish, memory)
         for axis in range(actions.shape[1]):
             actions[i, axis] = action[axis]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import safeshield as ss
-from safeshield.evaluation.page import document
+from safeshield.evaluation.page import document, replays
 from safeshield.policies import load_policy
 
 NASTY = "</script><b>=1+1"
@@ -128,11 +128,12 @@ def test_a_crowded_page_gives_up_detail_and_says_so(visit, monkeypatch):
     assert "left out" in page.inner_text("#story")
 
 
-def test_the_default_page_and_that_of_a_huge_run_are_under_3_mb(tmp_path):
+def test_the_default_page_and_that_of_a_huge_run_are_under_3_mb(tmp_path, monkeypatch):
     path = tmp_path / "page.html"
     ss.evaluate("sidestep").save(path)
     assert path.stat().st_size < 3_000_000
     assert "differently" not in path.read_text("utf-8")
+    monkeypatch.setattr(replays, "_INSIGHTS", 500)  # For speed. The benchmark has the full size.
     ss.evaluate("random", episodes=1, n_agents=2100, max_cycles=62).save(path)
     assert path.stat().st_size < 3_000_000
     assert "first 2,000 of 2,100 bodies" in path.read_text("utf-8")

@@ -1,6 +1,7 @@
 // The line charts, the histogram and the map of interventions.
 
 const MARGIN = { left: 48, right: 14, top: 10, bottom: 22 };
+const NOTHING = "No interventions";
 const RAMP = [[253, 232, 180], [230, 140, 0], [90, 25, 5]]; // Ever darker, as .ramp in the CSS.
 
 /** Labelled axes for x from 0 to `right`, and y over at least `low` to `high`. */
@@ -44,6 +45,7 @@ function drawSeries(canvas, moments, values, frame, stroke, label) {
 function drawHistogram(canvas, { longest, counts }) {
   const compact = (count) => count.toLocaleString("en", { notation: "compact" });
   const chart = new Chart(canvas, longest, 0, Math.max(4, ...counts), compact);
+  if (!counts.some(Boolean)) chart.text(NOTHING, chart.at([longest / 2, 2.4]), "center");
   counts.forEach((count, bin) => {
     const [left, top] = chart.at([(longest * bin) / counts.length, count]);
     const [right, bottom] = chart.at([(longest * (bin + 1)) / counts.length, 0]);
@@ -69,6 +71,7 @@ function drawPlaces(canvas, data) {
     const fill = rampColor(Math.sqrt((count - 1) / (most - 1 || 1)));
     view.box([column * side, view.height - (row + 1) * side], side + 0.5, side + 0.5, { fill });
   }));
+  if (!most) view.text(NOTHING, [view.width / 2, 24], "center");
   view.scaleBar(data.unit);
   return most;
 }

@@ -29,6 +29,17 @@ function story(insight, ended) {
   }[insight.status];
 }
 
+/** The frame and agent of the first collision, or else the largest correction of the most corrected. */
+function highlight({ flags, insights }) {
+  const collided = (flag) => flag & COLLIDED;
+  const frame = flags.findIndex((row) => row.some(collided));
+  if (frame >= 0) return [frame, flags[frame].findIndex(collided)];
+  const corrections = (agent) => (insights[agent] ?? []).map(([, , correction]) => correction);
+  const count = (agent) => corrections(agent).filter(Boolean).length;
+  const agent = Object.keys(insights).sort((a, b) => count(b) - count(a))[0] ?? 0;
+  return [corrections(agent).indexOf(Math.max(...corrections(agent))), agent];
+}
+
 class Player {
   constructor(data) {
     this.data = data;
@@ -59,15 +70,10 @@ class Player {
   get frame() { return element("time").valueAsNumber; }
   get last() { return this.replay.moments.length - 1; }
 
-  /** Begin with the agent that the shield corrected most often, at its largest correction. */
   open() {
     this.pause();
-    const corrections = (agent) => (this.replay.insights[agent] ?? []).map((row) => row[2]);
-    const count = (agent) => corrections(agent).filter(Boolean).length;
-    const agent = Object.keys(this.replay.insights).sort((a, b) => count(b) - count(a))[0] ?? 0;
-    element("agent").value = agent;
     element("time").max = this.last;
-    element("time").value = corrections(agent).indexOf(Math.max(...corrections(agent)));
+    [element("time").value, element("agent").value] = highlight(this.replay);
     this.fresh = true;
     this.drawAll();
   }

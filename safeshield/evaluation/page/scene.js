@@ -65,7 +65,7 @@ class Scene {
     const view = new View(canvas, [x, y], this.data.closeUps[agent]);
     this.drawGround(view, frame);
     this.drawPath(view, agent, frame - TRAIL, frame, false);
-    this.drawBodies(view, frame, 0.2);
+    this.drawBodies(view, frame, 0.2, (body) => this.isNear(frame, body, agent));
     const insight = this.drawInsight(view, frame, agent);
     if (insight) {
       const arrow = ([dx, dy], style) => view.arrow(view.at([x, y]), view.at([x + dx, y + dy]), style);
@@ -104,8 +104,17 @@ class Scene {
     view.line(points, bold ? { stroke: "ink", width: 2 } : { stroke: "agent", opacity: 0.45 });
   }
 
-  drawBodies(view, frame, opacity) {
+  /** Whether a body reaches into the cube of an agent's close-up, and is not just in front of it. */
+  isNear(frame, body, agent) {
+    const { dim, semiAxes, closeUps } = this.data;
+    const row = this.replay.positions[frame];
+    const apart = (axis) => Math.abs(row[body * dim + axis] - row[agent * dim + axis]);
+    return semiAxes[body].every((length, axis) => apart(axis) < closeUps[agent] + length);
+  }
+
+  drawBodies(view, frame, opacity, shown = () => true) {
     this.data.semiAxes.forEach((axes, body) => {
+      if (!shown(body)) return;
       const flag = this.replay.flags[frame][body];
       const at = view.at(this.position(frame, body));
       const [a, b] = this.flat(axes).map((length) => Math.max(length * view.scale, 1.5));

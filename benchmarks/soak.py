@@ -1,0 +1,159 @@
+"""Tries to make the shield collide, across cells, dimensions, bodies, sensors and dynamics.
+
+python -m benchmarks.soak --agent-steps 1e9
+"""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import safeshield as ss
+from safeshield.envs import BatchEnv, batch_env
+from safeshield.policies import load_policy
+from safeshield.policies.base import agent_seeds
+from safeshield.sensing.chance import spawn_seeds
+
+_EPISODE = 200
+_MOST_WORLDS = 256
+
+
+def _crowd(origin: float = 0.0, scale: float = 1.0, dim: int = 2, **settings: Any) -> ss.Scenario:
+    """Eight agents close together, at any place and size."""
+    middle, spread = (origin,) * dim, scale * (1.5 if dim == 2 else 0.9)
+    group = {
+        "start": middle,
+        "goal": middle,
+        "count": 8,
+        "start_spread": spread,
+        "goal_spread": spread,
+    }
+    sizes = {"radius": 0.2, "max_step": 0.1, "noise": 0.1, "spacing": 0.5, "margin": 1e-6}
+    scaled = {name: scale * size for name, size in sizes.items()}
+    return ss.Scenario(agents=[group], dim=dim, waypoints=False, **scaled | settings)
+
+
+_MIXED = {"radius": [0.05, 0.1, 0.2, 0.3] * 2, "max_step": [0.02, 0.1, 0.5, 0.1] * 2}
+_FLAT = [(0.1, 0.3), (0.3, 0.1), (0.2, 0.2), (0.15, 0.3)] * 2
+_TALL = [(0.15, 0.15, 0.3), (0.2, 0.1, 0.1)] * 4
+_THINGS = [
+    {"shape": "wall", "start": (-0.5, 0), "end": (0.5, 0.1), "thickness": 0.01},
+    {"shape": "disc", "center": (1, 1), "radius": 0.3},
+    {"shape": "polygon", "vertices": [(-1, 1), (-0.5, 1), (-0.8, 1.5)]},
+]
+_SOLIDS = [
+    {"shape": "sphere", "center": (0.5, 0.5, 0), "radius": 0.2},
+    {"shape": "polytope", "vertices": [(0, 0, 0), (-0.5, 0, 0), (0, -0.5, 0), (0, 0, 0.5)]},
+]
+_WALKERS = [
+    {
+        "start": (0, 0),
+        "goal": (0, 0),
+        "start_spread": 2,
+        "goal_spread": 2,
+        "chases": chases,
+        "max_step": step,
+    }
+    for chases, step in ((True, 0.03), (False, 0.15))
+]
+
+SCENES = {
+    "plain": _crowd(),
+    "3D": _crowd(dim=3),
+    "mixed radii and speeds": _crowd(**_MIXED),  # type: ignore[arg-type]
+    "mixed ellipses": _crowd(semi_axes=_FLAT),
+    "mixed ellipsoids": _crowd(dim=3, semi_axes=_TALL),
+    "least sensing range": _crowd(sensing_range=0.600001),
+    "outages": _crowd(outage_rate=0.1, outage_steps=5, sensing_range=1.7, **_MIXED),  # type: ignore[arg-type]
+    "noise that grows": _crowd(noise_growth=0.2, estimator="raw"),
+    "obstacles": _crowd(obstacles=_THINGS, max_step=1.0),
+    "obstacles in 3D": _crowd(dim=3, obstacles=_SOLIDS, semi_axes=(0.1, 0.1, 0.2)),
+    "bystanders": _crowd(bystanders=_WALKERS, outage_rate=0.02),
+    "unicycles": _crowd(dynamics="unicycle", obstacles=_THINGS[1:]),
+    "momentum": _crowd(dynamics="momentum", outage_rate=0.02),
+    "momentum among obstacles": _crowd(
+        dynamics="momentum", obstacles=_THINGS, damping=0.1, max_acceleration=0.01
+    ),
+    "momentum in 3D": _crowd(dim=3, dynamics="momentum", semi_axes=_TALL),
+    "millimetres": _crowd(scale=1e-3),
+    "kilometres": _crowd(scale=1e3),
+    "far from the origin": _crowd(origin=1e6),
+}
+
+
+class Tally(NamedTuple):
+    agent_steps: int
+    collisions: int
+    bystander_contacts: int
+    interventions: int
+    clearance: float
+
+
+def hunt(env: BatchEnv, step: int, random: np.random.Generator) -> Any:
+    """Each agent knows the truth, and rams or grazes a victim that changes now and then."""
+    places = env.positions
+    offsets = np.roll(places, 1 + step // 20 % (env.n_agents - 1), axis=1) - places
+    offsets /= np.linalg.norm(offsets, axis=-1, keepdims=True) + 1e-300
+    return 2 * offsets + random.uniform(-1.5, 1.5, places.shape)
+
+
+def soak(scenario: ss.Scenario, policy: str, agent_steps: int, seed: int = 0) -> Tally:
+    """Run ``hunter`` or a built-in policy for at least that many agent-steps."""
+    each = batch_env(scenario, 1).n_agents
+    worlds = min(max(agent_steps // (each * _EPISODE), 1), _MOST_WORLDS)
+    env, random = batch_env(scenario, worlds, max_cycles=_EPISODE), np.random.default_rng(seed)
+    observations, _ = env.reset(seed)
+    built_in = None if policy == "hunter" else load_policy(policy)
+    if built_in:
+        built_in.reset(agent_seeds(spawn_seeds(seed, worlds), each))
+    steps, counts, clearance = -(-agent_steps // (worlds * each)), np.zeros(3, int), np.inf
+    for step in range(steps):
+        observations, *_, info = env.step(
+            built_in(observations) if built_in else hunt(env, step, random)
+        )
+        counts += [info[key].sum() for key in ("collisions", "bystander_contacts", "intervened")]
+        clearance = min(clearance, info["clearance"].min())
+    collisions, contacts, interventions = counts.tolist()
+    return Tally(steps * worlds * each, collisions, contacts, interventions, float(clearance))
+
+
+def variants(scenario: ss.Scenario) -> Iterator[tuple[ss.Scenario, str]]:
+    cells = ["buffered"] if scenario.dynamics == "momentum" else ["buffered", "inflated"]
+    sensors = [(0, "uniform"), (1, "misleading"), (3, "edge")]
+    for cell, (times, errors), policy in itertools.product(
+        cells, sensors, ("hunter", "chase", "random")
+    ):
+        yield scenario.replace(cell=cell, noise=times * scenario.noise, errors=errors), policy
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--agent-steps", type=float, default=1e8)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    seeds, total, collisions = itertools.count(1000 * arguments.seed), 0, 0
+    print(
+        "| scene | agent-steps | collisions | intervened | least clearance, m |\n"
+        + "|---" * 5
+        + "|"
+    )
+    for name, scene in SCENES.items():
+        runs = list(variants(scene))
+        share = int(arguments.agent_steps / len(SCENES) / len(runs)) + 1
+        table = np.array([soak(scenario, policy, share, next(seeds)) for scenario, policy in runs])
+        sums, least = Tally(*table.sum(axis=0)), table[:, -1].min()
+        total, collisions = total + sums.agent_steps, collisions + sums.collisions
+        rate = sums.interventions / sums.agent_steps
+        print(
+            f"| {name} | {sums.agent_steps:,.0f} | {sums.collisions:.0f} | {rate:.0%} | {least:.1e} |",
+            flush=True,
+        )
+    print(f"\n{collisions:.0f} collisions in {total:,.0f} agent-steps")
+    sys.exit(collisions > 0)
+
+
+if __name__ == "__main__":
+    main()
