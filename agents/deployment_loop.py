@@ -7,6 +7,7 @@ in one process, with measurements that are noisy, late and sometimes missing.
 """
 
 import itertools
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -55,12 +56,12 @@ def run(
     clock: Callable[[], float] = time.monotonic,
     sleep: Callable[[float], None] = time.sleep,
 ) -> tuple[float, float]:
-    """Returns the least distance between two robots, and the farthest that any ends from its goal."""
+    """Returns the least distance between two robots, and the most that any has left to go."""
     starts = 1.5 * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
     fleet: list[Hardware] = []
     fleet += [Hardware(start, fleet, seed) for seed, start in enumerate(starts)]
     brains = [ss.SafeController(controller, RADIUS, SPEED) for _ in fleet]
-    began, closest = clock(), np.inf
+    began, closest = clock(), math.inf
 
     for tick in range(round(seconds / PERIOD)):
         sleep(max(0.0, began + tick * PERIOD - clock()))
@@ -69,13 +70,11 @@ def run(
             command = brain.step(robot.position(now), goal, robot.detections(now), TIMEOUT, now=now)
             robot.drive(command.velocity, now)
         places = np.array([robot.position(now) for robot in fleet])
-        closest = min(
-            closest, *(np.linalg.norm(a - b) for a, b in itertools.combinations(places, 2))
-        )
+        closest = min(closest, *(math.dist(a, b) for a, b in itertools.combinations(places, 2)))
 
     for i, brain in enumerate(brains):
         print(f"robot {i}: the shield stepped in on {brain.intervention_rate:.0%} of ticks")
-    return float(closest), float(np.linalg.norm(places + starts, axis=1).max())
+    return closest, float(np.linalg.norm(places + starts, axis=1).max())
 
 
 if __name__ == "__main__":

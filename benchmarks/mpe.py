@@ -3,11 +3,13 @@
 python -m benchmarks.mpe
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.tables import print_header, print_row
 from safeshield.envs import shield_mpe
 
 Push = Callable[[Any, int, np.random.Generator], Any]
@@ -71,29 +73,15 @@ def main(episodes: int = 200) -> None:
         "shield": shield_mpe,
         "shield, starts left overlapped": lambda env: shield_mpe(env, separate_starts=False),
     }
-    print(
-        "| agents | policy | wrapper | new overlaps | arrived | steps to arrive |\n"
-        + "|---" * 6
-        + "|"
-    )
-    for count in (3, 8):
-        for name, push in POLICIES.items():
-            for label, wrap in wrappers.items():
-                cycles = 60 if name == "landmark" else 25
-                env = wrap(
-                    simple_spread_v4.parallel_env(
-                        N=count, continuous_actions=True, max_cycles=cycles
-                    )
-                )
-                overlaps, arrived, time = np.transpose(
-                    [episode(env, push, s) for s in range(episodes)]
-                )
-                reached = (
-                    f"{arrived.mean():.0%} | {np.nanmean(time):.1f}" if name == "landmark" else "|"
-                )
-                print(
-                    f"| {count} | {name} | {label} | {overlaps.sum():.0f} | {reached} |", flush=True
-                )
+    print_header("agents", "policy", "wrapper", "new overlaps", "arrived", "steps to arrive")
+    for count, name, label in itertools.product((3, 8), POLICIES, wrappers):
+        aims = name == "landmark"
+        settings = {"N": count, "continuous_actions": True, "max_cycles": 60 if aims else 25}
+        env = wrappers[label](simple_spread_v4.parallel_env(**settings))
+        runs = [episode(env, POLICIES[name], seed) for seed in range(episodes)]
+        overlaps, arrived, time = np.transpose(runs)
+        reached = (f"{arrived.mean():.0%}", f"{np.nanmean(time):.1f}") if aims else ("", "")
+        print_row(count, name, label, f"{overlaps.sum():.0f}", *reached)
 
 
 if __name__ == "__main__":

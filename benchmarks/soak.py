@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import safeshield as ss
+from benchmarks.tables import print_header, print_row
 from safeshield.envs import BatchEnv, batch_env
 from safeshield.policies import load_policy
 from safeshield.policies.base import agent_seeds
@@ -135,11 +136,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     seeds, total, collisions = itertools.count(1000 * arguments.seed), 0, 0
-    print(
-        "| scene | agent-steps | collisions | intervened | least clearance, m |\n"
-        + "|---" * 5
-        + "|"
-    )
+    print_header("scene", "agent-steps", "collisions", "intervened", "least clearance, m")
     for name, scene in SCENES.items():
         runs = list(variants(scene))
         share = int(arguments.agent_steps / len(SCENES) / len(runs)) + 1
@@ -147,10 +144,8 @@ def main() -> None:
         sums, least = Tally(*table.sum(axis=0)), table[:, -1].min()
         total, collisions = total + sums.agent_steps, collisions + sums.collisions
         rate = sums.interventions / sums.agent_steps
-        print(
-            f"| {name} | {sums.agent_steps:,.0f} | {sums.collisions:.0f} | {rate:.0%} | {least:.1e} |",
-            flush=True,
-        )
+        counts = f"{sums.agent_steps:,.0f}", f"{sums.collisions:.0f}"
+        print_row(name, *counts, f"{rate:.0%}", f"{least:.1e}")
     print(f"\n{collisions:.0f} collisions in {total:,.0f} agent-steps")
     sys.exit(collisions > 0)
 

@@ -82,9 +82,8 @@ def main() -> None:
         steps, delivered = steps + len(infos), delivered + sum(rewards.values())
         interventions += sum(info["intervened"] for info in infos.values())
         collisions += sum(info["collision"] for info in infos.values())
-    print(
-        f"{delivered:.0f} delivered, {collisions} collisions, {interventions / steps:.0%} intervened"
-    )
+    rate = interventions / steps
+    print(f"{delivered:.0f} delivered, {collisions} collisions, {rate:.0%} intervened")
 
 
 if __name__ == "__main__":

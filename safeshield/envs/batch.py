@@ -31,11 +31,8 @@ class BatchEnv:
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self.scenario = simulator, simulator.scenario
-        self.n_worlds, self.n_agents, self.dim = (
-            simulator.n_worlds,
-            simulator.n_agents,
-            simulator.dim,
-        )
+        self.n_worlds, self.n_agents = simulator.n_worlds, simulator.n_agents
+        self.dim = simulator.dim
         self.observation_space = vector_space(simulator.observation_size)
         self.action_space = action_space(self.dim)
         self._outcomes = np.zeros((self.n_worlds, self.n_agents), OUTCOME)

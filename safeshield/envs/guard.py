@@ -40,8 +40,8 @@ class Body:
 def check_shieldable(name: str, space: Space[Any]) -> Box:
     if not isinstance(space, Box) or space.dtype is None or space.dtype.kind != "f":
         raise InputError(
-            f"The action space of {name} is {space}, which cannot be shielded: a safe step may have "
-            "any direction and length, so it needs a continuous Box."
+            f"The action space of {name} is {space}, which cannot be shielded: a safe step may "
+            "have any direction and length, so it needs a continuous Box."
         )
     return space
 
@@ -55,7 +55,7 @@ class Guard:
         to_action: ``(name, step, proposed action)`` to the action that causes that step.
         noise: Of the measurements of others' positions.
         margin: As for `Shield`.
-        bystander_step: The longest step of a body that takes no action, by default its ``max_step``.
+        bystander_step: The longest step of a body that takes no action. By default ``max_step``.
         options: For `Shield`.
     """
 
@@ -70,11 +70,8 @@ class Guard:
         **options: Any,
     ) -> None:
         self._body_of, self._to_step, self._to_action = body_of, to_step, to_action
-        self._views, self._margin, self._options = (
-            NoisyViews(noise),
-            amount("margin", margin),
-            options,
-        )
+        self._views, self._margin = NoisyViews(noise), amount("margin", margin)
+        self._options = options
         self._bystander_step = bystander_step and amount("bystander_step", bystander_step)
         self._shields: dict[Hashable, tuple[Shield, Shield]] = {}
         self._before: dict[Any, Floats] = {}
@@ -87,7 +84,7 @@ class Guard:
         self._before, self._results = _checked(positions), {}
 
     def shields_of(self, name: Any) -> tuple[Shield, Shield]:
-        """One that keeps twice the margin, and one to check its answer after that has been rounded."""
+        """One that keeps twice the margin, and one that checks its answer once it is rounded."""
         if name not in self._shields:
             body = self._body_of(name)
             if isinstance(body.dynamics, Unicycle):
@@ -110,7 +107,7 @@ class Guard:
         positions: Vectors,
         velocities: Vectors | None = None,
     ) -> dict[Any, Any]:
-        """The safe action for each of ``actions``. One that is safe already is passed on as it is."""
+        """The safe action for each of ``actions``. One that is safe already is left as it is."""
         self._before, self._results, safe = _checked(positions), {}, {}
         for name, action in actions.items():
             if name not in self._before:

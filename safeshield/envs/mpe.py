@@ -14,9 +14,7 @@ from safeshield.errors import InputError
 from safeshield.shield.dynamics import Momentum
 
 _SENSITIVITY = 5.0  # mpe2's force for a full action, unless an agent has its own.
-_CONTACT_RANGES = (
-    10.0  # The margin, in ranges of the soft contact force, which falls by e with each.
-)
+_CONTACT_RANGES = 10.0  # The margin, in lengths over which the soft contact force falls by e.
 _MAX_NUDGES = 10_000
 
 
@@ -39,10 +37,8 @@ class ShieldedParticles(BaseParallelWrapper):
             )
         if any(mark.collide and mark.movable for mark in self._world.landmarks):
             _refuse("has landmarks that can be pushed, which cannot brake")
-        self._separates, self._margin = (
-            separate_starts,
-            _CONTACT_RANGES * self._world.contact_margin,
-        )
+        self._separates = separate_starts
+        self._margin = _CONTACT_RANGES * self._world.contact_margin
         self._guard = Guard(self._body, self._to_step, self._to_action, noise, self._margin, 0.0)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -109,21 +105,16 @@ class ShieldedParticles(BaseParallelWrapper):
         bodies = list(self._solid().values())
         points = np.reshape([body.state.p_pos for body in bodies], (-1, 2))
         sizes, free = (np.array([getattr(b, key) for b in bodies]) for key in ("size", "movable"))
-        wanted = (sizes + sizes[:, None] + 2 * self._margin) * (
-            free | free[:, None] if bodies else 0
-        )
+        wanted = (sizes + sizes[:, None] + 2 * self._margin) * np.logical_or.outer(free, free)
         np.fill_diagonal(wanted, 0)
+        order = np.arange(len(bodies))
+        tie_break = 1e-9 * np.subtract.outer(order, order)[..., None]
         for nudges in range(_MAX_NUDGES):
-            offsets = (
-                points[:, None]
-                - points
-                + 1e-9 * np.subtract.outer(*[np.arange(len(bodies))] * 2)[..., None]
-            )
+            offsets = points[:, None] - points + tie_break
             distances = np.linalg.norm(offsets, axis=-1)
             if (close := distances < wanted).any():
-                shares = np.divide(
-                    wanted + self._margin - distances, distances, where=close, out=0 * distances
-                )
+                lacking = wanted + self._margin - distances
+                shares = np.divide(lacking, distances, where=close, out=0 * distances)
                 points += 0.5 * free[:, None] * (shares[..., None] * offsets).sum(axis=1)
                 continue
             for body, point in zip(bodies, points, strict=True):
@@ -146,7 +137,7 @@ def shield_mpe(env: Any, *, noise: float = 0.0, separate_starts: bool = True) ->
         noise: The longest semi-axis of each agent's measurements of the others.
         separate_starts: mpe2 draws starts that may overlap, and then flings those bodies apart far
             harder than an action can brake, sometimes into a third. By default they are nudged
-            apart at reset instead. Without that, an episode that starts overlapped has no guarantee.
+            apart at reset instead. Otherwise an episode that starts overlapped has no guarantee.
     """
     if isinstance(env, AECEnv):
         return parallel_to_aec(ShieldedParticles(aec_to_parallel(env), noise, separate_starts))

@@ -108,7 +108,7 @@ class SafeController:
 
     @property
     def conflicts(self) -> int:
-        """Measurements that contradicted their estimate. Above 0, a speed or noise bound is wrong."""
+        """How many measurements missed their estimate. Each proves a speed or noise bound wrong."""
         return self._tracks.conflicts
 
     @property
@@ -139,11 +139,8 @@ class SafeController:
                 longer of this ``dt`` and the last.
         """
         position = floats("position", position, None).copy()
-        dim, dt, last = (
-            dimension("position", len(position)),
-            amount("dt", dt, zero=False),
-            self._last,
-        )
+        dim, dt = dimension("position", len(position)), amount("dt", dt, zero=False)
+        last = self._last
         goal = floats("goal", goal, dim)
         if not isinstance(measurements, Mapping | None):
             raise InputError(

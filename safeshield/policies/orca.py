@@ -28,10 +28,8 @@ class Orca(Policy):
 
     def __init__(self, padding: float = 0.0, horizon: float = 20.0) -> None:
         require("pyrvo", "orca")
-        self.padding, self.horizon = (
-            amount("padding", padding),
-            amount("horizon", horizon, zero=False),
-        )
+        self.padding = amount("padding", padding)
+        self.horizon = amount("horizon", horizon, zero=False)
         self._jitter = Random()
 
     def reset(self, seeds: NDArray[np.uint64], rows: NDArray[np.bool_] | None = None) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from safeshield._checks import Floats, amount, dimension, finite, floats
 from safeshield._compile import Table, entry, kernel
 from safeshield.errors import InputError
-from safeshield.geometry.bounds import DISJOINT, SECOND, ball_shape, outer_intersection, outer_sum
+from safeshield.geometry.bounds import SECOND, ball_shape, outer_intersection, outer_sum
 from safeshield.geometry.sets import Ellipsoid
 from safeshield.geometry.table import (
     SAME_BODY,
@@ -38,7 +38,7 @@ def predict(center: Vec, shape: Sym, reach: float, dim: int) -> Sym:
 def correct(center: Vec, shape: Sym, seen: Vec, seen_shape: Sym, dim: int) -> tuple[Vec, Sym, bool]:
     """A set that holds what an estimate and a measurement share, and whether they share any."""
     shift, fused, outcome = outer_intersection(shape, seen_shape, seen - center, dim)
-    if outcome == SECOND or outcome == DISJOINT:
+    if outcome >= SECOND:  # Or DISJOINT.
         return seen, seen_shape, outcome == SECOND
     rounding = ball_shape(2.0 * EPSILON * largest(center), dim) * (1.0 + 1.0 / _SHIFT_SHARE)
     return center + shift, fused * (1.0 + _SHIFT_SHARE) + rounding, True

@@ -108,8 +108,8 @@ def _checked(name: Hashable, value: Ellipsoid | Measurement, dim: int) -> Measur
     seen = value if isinstance(value, Measurement) else Measurement(value)
     if not isinstance(seen.ellipsoid, Ellipsoid):
         raise InputError(
-            f"The measurement of {name!r} must be an Ellipsoid or a Measurement, got {value!r:.60}. "
-            "For a position with a bounded error use Ellipsoid.ball(position, error)."
+            f"The measurement of {name!r} must be an Ellipsoid or a Measurement, got "
+            f"{value!r:.60}. For a position and a bound on its error use Ellipsoid.ball."
         )
     if seen.ellipsoid.dim != dim:
         raise InputError(

@@ -11,7 +11,7 @@ from safeshield.sensing.sensor import UNIFORM, Sensor, measure
 
 
 class NoisyViews:
-    """Measures true positions with an error uniform in an ellipsoid of longest semi-axis ``noise``."""
+    """Measures positions with an error uniform in an ellipsoid of longest semi-axis ``noise``."""
 
     def __init__(self, noise: float) -> None:
         self._sensor = Sensor(amount("noise", noise), 0.0, UNIFORM, 0.0)

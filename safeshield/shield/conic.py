@@ -40,13 +40,13 @@ def program(constraints: Table, vertices: Floats, goal: Floats) -> tuple[Any, An
     kinds, convex = constraints["kind"], constraints["convex"]
     plain = (kinds == VORONOI) & (convex["count"] == 0) & (constraints["keep_out"] == 0)
     plain &= (convex["stretch"] == 1).all(axis=1)
-    rules = _ellipsoids(cp, step, convex[plain], scale) if plain.any() else []
+    rules = ellipsoid_rules(cp, step, convex[plain], scale) if plain.any() else []
     for row in constraints[~plain]:
         rules.append(_other(cp, step, row, vertices, scale))
     return cp.Problem(cp.Minimize(cp.norm(step - goal / scale)), rules), step, scale
 
 
-def _ellipsoids(cp: Any, step: Any, convex: Table, scale: float) -> list[Any]:
+def ellipsoid_rules(cp: Any, step: Any, convex: Table, scale: float) -> list[Any]:
     """The paper's constraint, with the square completed about each centre ``c``::
 
         sum_i (u_i . (z - c))**2 / (1 + λ / D_i) + λ <= |c|**2 - 2 z . c

@@ -1,7 +1,7 @@
 """The sets that a caller passes for one step, as the table that the kernels read."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from safeshield.geometry.sets import Ellipsoid, Intersection, Set, checked_sets,
 from safeshield.geometry.table import SET
 from safeshield.shield.bodies import body_axes
 from safeshield.shield.intersections import Envelope
+
+Steps: TypeAlias = ArrayLike | Sequence[Any]
+"""Numbers, among which None may stand."""
 
 
 class Estimates:
@@ -35,7 +38,7 @@ class Estimates:
         dim: int,
         fixed_vertices: Floats,
         radii: ArrayLike | None,
-        bystander_steps: ArrayLike | None,
+        bystander_steps: Steps | None,
     ) -> None:
         self.envelopes: dict[int, Envelope] = {}
         listed: list[Any] = list(sets) if isinstance(sets, Iterable) else [sets]
@@ -81,7 +84,7 @@ class Estimates:
             self.rows[field] = values[self._owners]
 
 
-def reaches(bystander_steps: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def reaches(bystander_steps: Steps, shape: tuple[int, ...]) -> Floats:
     """The `SET` field ``reach``, from steps in which None stands for an agent with a shield."""
     given = np.asarray(bystander_steps, dtype=object)
     shielded = np.equal(given, None)  # type: ignore[call-overload]

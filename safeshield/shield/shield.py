@@ -17,7 +17,7 @@ from safeshield.shield import conic
 from safeshield.shield.bodies import Crowd, body_axes, longest_claim
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
-from safeshield.shield.estimates import Estimates, reaches
+from safeshield.shield.estimates import Estimates, Steps, reaches
 from safeshield.shield.intersections import MAX_ROUNDS
 from safeshield.shield.native import MAX_ITERATIONS
 from safeshield.shield.records import AGENT
@@ -107,7 +107,7 @@ class Shield:
         neighbors: Set | Iterable[Set] = (),
         *,
         neighbor_radii: ArrayLike | None = None,
-        bystander_steps: ArrayLike | None = None,
+        bystander_steps: Steps | None = None,
         clear_range: float = math.inf,
         heading: float | None = None,
         velocity: ArrayLike | None = None,
@@ -139,7 +139,7 @@ class Shield:
         mask: ArrayLike | None = None,
         *,
         neighbor_radii: ArrayLike | None = None,
-        bystander_steps: ArrayLike | None = None,
+        bystander_steps: Steps | None = None,
         headings: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
     ) -> Result:
@@ -253,7 +253,7 @@ class Shield:
         goal: ArrayLike,
         sets: Set | Iterable[Set],
         radii: ArrayLike | None = None,
-        bystander_steps: ArrayLike | None = None,
+        bystander_steps: Steps | None = None,
         clear_range: float = math.inf,
         heading: float | None = None,
         velocity: ArrayLike | None = None,

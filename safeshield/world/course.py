@@ -24,9 +24,7 @@ TIME_ALLOWED = 4.0
 
 _DEFAULT_AGENTS = 8
 _SPACING = 1.0
-_FORESIGHT = (
-    3.0  # The default range exceeds the least by this many times a pair's meeting distance.
-)
+_FORESIGHT = 3.0  # The default range exceeds the least by this many meeting distances.
 
 
 class Course:

@@ -82,11 +82,8 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, n_worlds: int = 1, threads: int | None = None) -> None:
         self.scenario, self.course = scenario, (course := Course(scenario))
-        self.n_worlds, self.n_agents, self.dim = (
-            whole("n_worlds", n_worlds),
-            course.n_agents,
-            course.dim,
-        )
+        self.n_worlds = whole("n_worlds", n_worlds)
+        self.n_agents, self.dim = course.n_agents, course.dim
         self.threads = core_count() if threads is None else whole("threads", threads)
         self.observation_size = observation_size(self.dim, scenario.n_neighbors)
         shape = self.n_worlds, len(course.parts)
@@ -114,10 +111,8 @@ class Simulator:
         self.worlds = np.zeros(self.n_worlds, WORLD)
         self.bodies, self.tasks = np.zeros(shape, AGENT), np.zeros(shape, TASK)
         self.worlds["random"] = spawn_seeds(None, self.n_worlds)
-        self.bodies["body"], self.bodies["max_step"] = (
-            course.parts["body"],
-            course.parts["max_step"],
-        )
+        for size in ("body", "max_step"):
+            self.bodies[size] = course.parts[size]
         self.bodies["max_acceleration"], self.bodies["clear"] = scenario.max_acceleration, np.inf
         self._sweeps = np.zeros(shape, SWEEP)
         self._collided = np.zeros((self.n_worlds, self.n_agents), bool)

@@ -1,0 +1,1 @@
+"""safeshield's speed beside that of its peers, in one run."""

@@ -1,0 +1,111 @@
+"""One projection, beside ECOS on the paper's cone program."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import safeshield as ss
+from benchmarks.speed.timing import Row, at_least, duration, race, under
+from safeshield.geometry.convex import CONVEX
+from safeshield.shield.conic import ellipsoid_rules
+
+INSTANCES = 285
+COUNTS = (1, 3, 10, 30, 100, 300, 1000)
+POINT = ss.Shield(radius=0, max_step=np.inf, cell="inflated", margin=0)
+
+
+class Problems(NamedTuple):
+    """The arguments of `Shield.filter_batch`."""
+
+    positions: Any
+    goals: Any
+    centers: Any
+    shapes: Any
+
+
+def draw(instances: int, count: int) -> Problems:
+    """Goals and centres uniform in a 20 m cube about the agent, and semi-axes from 0.1 to 2 m."""
+    random = np.random.default_rng(0)
+    axes = np.linalg.qr(random.normal(size=(instances, count, 3, 3)))[0]
+    roots = axes * random.uniform(0.1, 2, (instances, count, 1, 3))
+    centers = random.uniform(-10, 10, (instances, count, 3))
+    while (inside := np.square(np.linalg.solve(roots, centers[..., None])).sum((2, 3)) < 1).any():
+        centers[inside] = random.uniform(-10, 10, (inside.sum(), 3))
+    goals = random.uniform(-10, 10, (instances, 3))
+    return Problems(0 * goals, goals, centers, roots @ roots.swapaxes(2, 3))
+
+
+def ecos_time(problems: Problems) -> float:
+    """The median of ECOS's own clock, which leaves out cvxpy. Its answers must agree with ours."""
+    import cvxpy as cp
+
+    times, gaps, ours = [], [], POINT.filter_batch(*problems).point
+    for _, goal, centers, shapes, point in zip(*problems, ours, strict=True):
+        sets, step = np.zeros(len(centers), CONVEX), cp.Variable(3)
+        sets["center"], sets["shape"] = centers, shapes[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+        program = cp.Problem(cp.Minimize(cp.norm(step - goal)), ellipsoid_rules(cp, step, sets, 1))
+        gaps.append(program.solve(cp.ECOS) - np.linalg.norm(point - goal))
+        times.append(program.solver_stats.solve_time)
+    if np.abs(gaps).max() > 1e-4:
+        raise SystemExit(f"The solvers differ by {np.abs(gaps).max():g} m.")
+    return float(np.median(times))
+
+
+def native_times(problems: Problems) -> tuple[float, float]:
+    """Seconds a problem: in one batch from raw arrays, and in one call each from `Ellipsoid`s."""
+    calls = [
+        (at, goal, list(map(ss.Ellipsoid, *sets)))
+        for at, goal, *sets in zip(*problems, strict=True)
+    ]
+    batch, each = race(
+        lambda: POINT.filter_batch(*problems), lambda: [ss.project(*call) for call in calls]
+    )
+    return batch / len(calls), each / len(calls)
+
+
+def paper() -> Iterator[Row]:
+    problems = draw(INSTANCES, 100)
+    ecos, (batch, each) = ecos_time(problems), native_times(problems)
+    peer = f"ECOS {duration(ecos)}"
+    yield at_least("100 ellipsoids in 3D, batched", duration(batch), peer, ecos / batch, 500)
+    yield at_least("The same, one `project` call each", duration(each), peer, ecos / each, 150)
+
+
+def one_filter() -> Iterator[Row]:
+    """Eight neighbours on a ring, each near enough to constrain the step."""
+    random, shield, calls = np.random.default_rng(0), ss.Shield(), []
+    for _ in range(1000):
+        turns = np.exp(1j * (np.arange(8) + random.random(8)) * np.pi / 4)
+        centers = (turns * random.uniform(0.5, 0.65, 8)).view(float).reshape(8, 2)
+        roots = np.linalg.qr(random.normal(size=(8, 2, 2)))[0] * (0.1, 0.05)
+        sets = list(map(ss.Ellipsoid, centers, roots @ roots.swapaxes(1, 2)))
+        calls.append((np.zeros(2), random.normal(size=2), sets))
+    shield.filter(*calls[0])
+    times = []
+    for call in 100 * calls:
+        start = time.perf_counter()
+        shield.filter(*call)
+        times.append(time.perf_counter() - start)
+    median, rare, worst = np.percentile(times, [50, 99.9, 100])
+    remark = f"99.9th percentile {duration(rare)}, worst {duration(worst)}"
+    yield under("`Shield.filter`, 8 near neighbours", median, 30e-6, remark)
+
+
+def plot(path: Path) -> None:
+    """Time against the number of ellipsoids: the paper's timing figure."""
+    from matplotlib.figure import Figure
+
+    problems = [draw(40, count) for count in COUNTS]
+    times = 1e6 * np.array([(ecos_time(some), *native_times(some)[::-1]) for some in problems])
+    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    axes = figure.subplots()
+    names = "ECOS, solver time alone", "safeshield, one call each", "safeshield, batched"
+    for column, name, style in zip(times.T, names, ("s-C1", "o-C0", "^-C2"), strict=True):
+        axes.loglog(COUNTS, column, style, label=name)
+    axes.set(xlabel="Ellipsoids in 3D", ylabel="Time a projection, µs")
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,119 @@
+"""The environments, beside VMAS, mpe2 and RVO2."""
+
+import itertools
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import safeshield as ss
+from benchmarks.speed.timing import Row, Work, at_least, at_most, duration, race
+from safeshield.envs import batch_env, parallel_env
+
+AGENTS = 8
+BATCHES = (256, 1024, 4096, 16384)
+
+
+def _actions(*shape: int) -> Iterator[Any]:
+    return itertools.cycle(np.random.default_rng(0).uniform(-1, 1, (31, *shape)).astype(np.float32))
+
+
+def _ours(worlds: int, agents: int = AGENTS, threads: int = 1, scenario: Any = "random") -> Work:
+    env = batch_env(scenario, worlds, n_agents=agents, threads=threads)
+    env.reset(seed=0)
+    actions = _actions(worlds, agents, 2)
+    return lambda: env.step(next(actions))
+
+
+def _vmas(worlds: int, threads: int) -> Work:
+    import torch
+    import vmas
+
+    torch.set_num_threads(threads)
+    env = vmas.make_env("navigation", num_envs=worlds, n_agents=AGENTS, seed=0)
+    actions = _actions(AGENTS, worlds, 2)
+    return lambda: env.step(list(torch.from_numpy(next(actions))))
+
+
+def _best_rate(
+    make: Callable[..., Work], threads: int, rounds: int, calls: int
+) -> tuple[float, int]:
+    """Agent-steps a second at the best batch size, and that size."""
+    rates = []
+    for worlds in BATCHES:
+        repeats = max(1, calls // worlds)
+        (seconds,) = race(make(worlds, threads=threads), rounds=rounds, repeats=repeats)
+        rates.append((worlds * AGENTS / seconds, worlds))
+    return max(rates)
+
+
+def batches() -> Iterator[Row]:
+    one, two = (_best_rate(_ours, threads, 9, 50_000) for threads in (1, 2))
+    peer = max(_best_rate(_vmas, threads, 3, 1) for threads in (1, 2))
+    texts = [f"{rate / 1e6:.3g} M/s at {worlds} worlds" for rate, worlds in (one, two, peer)]
+    work = "`batch_env`, agent-steps on two cores"
+    yield at_least(work, texts[1], f"VMAS {texts[2]}", two[0] / peer[0], 20)
+    yield at_least("Two cores against one", texts[1], f"one: {texts[0]}", two[0] / one[0], 1.6)
+
+
+def _stepper(env: Any, action: Callable[[Any], Any], size: int) -> Work:
+    names = env.possible_agents
+    some = itertools.islice(_actions(AGENTS, size), 31)
+    actions = itertools.cycle([dict(zip(names, action(a), strict=True)) for a in some])
+    env.reset(seed=0)
+    return lambda: env.step(next(actions)) if env.agents else env.reset()
+
+
+def parallel() -> Iterator[Row]:
+    from mpe2 import simple_spread_v4
+
+    spread = simple_spread_v4.parallel_env(N=AGENTS, continuous_actions=True, max_cycles=200)
+    step = _stepper(parallel_env(n_agents=AGENTS), np.asarray, 2)
+    ours, peer = race(lambda: [step() for _ in range(40)], _stepper(spread, np.abs, 5), repeats=25)
+    ours /= 40
+    work = "`parallel_env`, a step of 8 agents"
+    yield at_least(work, duration(ours), f"mpe2 {duration(peer)}", peer / ours, 40)
+
+
+def crowd() -> Iterator[Row]:
+    """RVO2 gets the same starts, radius, speed, range and actions, and heeds 10 neighbours."""
+    import pyrvo
+
+    env, peer = batch_env("random", 1, n_agents=1000, threads=1), pyrvo.RVOSimulator()
+    env.reset(seed=0)
+    peer.set_time_step(1.0)
+    peer.set_agent_defaults(2.4, 10, 20.0, 5.0, 0.2, 0.1)
+    for start, wish in zip(env.positions[0], next(_actions(1000, 2)), strict=True):
+        peer.set_agent_pref_velocity(peer.add_agent(start.tolist()), (0.1 * wish).tolist())
+    ours, theirs = race(_ours(1, 1000), peer.do_step, repeats=5)
+    work = "One world of 1,000 agents, a step"
+    yield at_least(work, duration(ours), f"RVO2 {duration(theirs)}", theirs / ours, 1)
+
+
+def _peak_memory(agents: int) -> float:
+    tracemalloc.start()
+    _ours(1, agents)()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def scaling() -> Iterator[Row]:
+    large, small = race(_ours(1, 10_000), _ours(1, 1000), repeats=10)
+    yield at_most(
+        "10,000 agents, a step", duration(large), f"1,000: {duration(small)}", large / small, 12
+    )
+    large, small = map(_peak_memory, (10_000, 1000))
+    yield at_most(
+        "10,000 agents, memory", f"{large:.0f} MB", f"1,000: {small:.1f} MB", large / small, 12
+    )
+
+
+def far_obstacles() -> Iterator[Row]:
+    places = [(0, 0), *itertools.product(range(50, 150), repeat=2)]
+    discs = [{"shape": "disc", "center": place, "radius": 0.3} for place in places]
+    scenes = [ss.Scenario(obstacles=some, waypoints=False) for some in (discs, discs[:1])]
+    many, none = race(*(_ours(64, scenario=scene) for scene in scenes), repeats=50)
+    work = "64 worlds with 10,000 far obstacles, a step"
+    yield at_most(work, duration(many), f"without: {duration(none)}", many / none, 1.1)
