@@ -6,8 +6,10 @@ python training/pretrained.py
 import typer
 
 import safeshield as ss
+from safeshield.evaluation.wording import shown
 
 SCENES = [("random", 8), ("random", 32), ("random", 100), ("circle", 8), ("circle", 32)]
+METRICS = "arrival_rate", "intervention_rate_en_route", "makespan", "collisions"
 
 
 def main(policy: str = "pretrained", dim: int = 2, episodes: int = 100, seed: int = 1000) -> None:
@@ -19,13 +21,7 @@ def main(policy: str = "pretrained", dim: int = 2, episodes: int = 100, seed: in
             ss.evaluate(name, scenario, episodes, seed, n_agents=n_agents, dim=dim).to_dict()
             for name in (policy, "sidestep")
         ]
-        forms = {
-            "arrival_rate": ".1%",
-            "intervention_rate_en_route": ".2%",
-            "makespan": ".0f",
-            "collisions": "d",
-        }
-        cells = [" / ".join(format(r[key], form) for r in reports) for key, form in forms.items()]
+        cells = [" / ".join(shown(key, report[key]) for report in reports) for key in METRICS]
         print(f"| `{scenario}` | {n_agents} | {' | '.join(cells)} |")
 
 

@@ -10,20 +10,23 @@ class Line(NamedTuple):
     interval: str
 
 
+_SHARE = "%"  # In place of a pattern.
+_MOST_DECIMALS = 6
+
 FORMATS = {
     "collisions": ("Collisions", "{:,.0f}"),
     "bystander_contacts": ("Bystanders walking into agents", "{:,.0f}"),
     "min_clearance": ("Least clearance", "{:.3g} m"),
-    "arrival_rate": ("Arrived", "{:.1%}"),
-    "stuck_rate": ("Stuck", "{:.1%}"),
+    "arrival_rate": ("Arrived", _SHARE),
+    "stuck_rate": ("Stuck", _SHARE),
     "makespan": ("Steps until all arrived", "{:,.1f}"),
     "path_ratio": ("Path over the shortest", "{:.3f}"),
     "goals_reached": ("Goals reached", "{:,.0f}"),
-    "intervention_rate": ("Intervention rate", "{:.1%}"),
-    "intervention_rate_en_route": ("Intervention rate en route", "{:.1%}"),
-    "hold_rate": ("Hold rate", "{:.1%}"),
+    "intervention_rate": ("Intervention rate", _SHARE),
+    "intervention_rate_en_route": ("Intervention rate en route", _SHARE),
+    "hold_rate": ("Hold rate", _SHARE),
     "mean_correction": ("Mean correction", "{:.3g} m"),
-    "miss_rate": ("Estimates that missed the truth", "{:.3%}"),
+    "miss_rate": ("Estimates that missed the truth", _SHARE),
     "mean_return": ("Return of an agent", "{:,.1f}"),
     "agent_steps": ("Agent-steps", "{:,.0f}"),
 }
@@ -31,7 +34,17 @@ FORMATS = {
 
 
 def shown(name: str, value: float | None) -> str:
-    return "n/a" if value is None else FORMATS[name][1].format(value)
+    if value is None:
+        return "n/a"
+    pattern = FORMATS[name][1]
+    return percent(value) if pattern == _SHARE else pattern.format(value)
+
+
+def percent(share: float) -> str:
+    """With more decimals near 0% and 100%, so that a rare event is not rounded away."""
+    rest = 100 * min(share, 1 - share)
+    decimals = 1 if rest <= 0 else max(1, 1 - math.floor(math.log10(rest)))
+    return f"{share:.{min(decimals, _MOST_DECIMALS)}%}"
 
 
 def headline(summary: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from scipy import stats
 import safeshield as ss
 from safeshield.envs import batch_env
 from safeshield.evaluation import metrics, rollouts
+from safeshield.evaluation.wording import shown
 from safeshield.policies import load_policy
 from safeshield.sensing.chance import spawn_seeds
 
@@ -160,6 +161,14 @@ def test_names_stay_text_in_the_csv(tmp_path, name, cell):
     with (tmp_path / "rows.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     assert [(row["scenario"], row["episode"]) for row in rows] == [(cell, "0"), (cell, "1")]
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(0, "0.0%"), (1, "100.0%"), (0.4449, "44.5%"), (0.00024, "0.024%"), (0.99987, "99.987%")],
+)
+def test_a_rare_event_is_not_rounded_away(share, text):
+    assert shown("arrival_rate", share) == text
 
 
 def test_a_comparison_pairs_the_same_seeds():
