@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+from safeshield import __version__
 from safeshield.cli import compare, evaluate, render, report, scenarios, train
 from safeshield.cli.compiling import announce_compiling
 from safeshield.errors import SafeShieldError
@@ -27,8 +28,18 @@ app.command("scenarios")(scenarios.run)
 app.command("train")(train.run)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"safeshield {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     pass
 
 

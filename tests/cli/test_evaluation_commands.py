@@ -95,6 +95,10 @@ def test_compare_prints_a_table_and_writes_plots(run):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_version(run):
+    assert run("--version") == (0, f"safeshield {ss.__version__}\n", "")
+
+
 def test_every_listed_scenario_loads(run):
     names = json.loads(run("scenarios --json")[1])
     assert all(ss.load_scenario(name).name in run("scenarios")[1] for name in names)
