@@ -12,6 +12,14 @@ from safeshield.errors import InputError
 from safeshield.policies.base import Policy, Predictor
 from safeshield.policies.network import POLICY_FILE, Network, Trained, input_kind
 
+# An SB3 zip does not name its algorithm. The first of these settings that it has tells which.
+_ALGORITHMS = {
+    "clip_range": "PPO",
+    "target_entropy": "SAC",
+    "policy_delay": "TD3",
+    "n_steps": "A2C",
+}
+
 
 class Model(Trained):
     """A Stable-Baselines3 model, with the normalisation of its environment if it has any."""
@@ -31,10 +39,7 @@ def model_policy(model: Any, name: str = "The model") -> Policy:
     """The policy of anything with Stable-Baselines3's ``predict``."""
     if not hasattr(model, "get_vec_normalize_env"):
         return Predictor(model)
-    if [len(space.shape or ()) for space in (model.observation_space, model.action_space)] != [
-        1,
-        1,
-    ]:
+    if any(len(space.shape or ()) != 1 for space in (model.observation_space, model.action_space)):
         raise InputError(f"{name} does not take and give vectors, as safeshield's agents do.")
     return Model(model, name)
 
@@ -56,13 +61,7 @@ def _unpickled(path: Path) -> Any:
             data = json.loads(archive.read("data"))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"Cannot read {path} as a Stable-Baselines3 model: {error}.") from None
-    telling = {
-        "clip_range": "PPO",
-        "target_entropy": "SAC",
-        "policy_delay": "TD3",
-        "n_steps": "A2C",
-    }
-    kind = next((kind for key, kind in telling.items() if key in data), None)
+    kind = next((kind for key, kind in _ALGORITHMS.items() if key in data), None)
     if kind is None:
-        raise InputError(f"{path} is not a model of {', '.join(telling.values())} or DDPG.")
+        raise InputError(f"{path} is not a model of {', '.join(_ALGORITHMS.values())} or DDPG.")
     return getattr(require("stable_baselines3", "train"), kind).load(path, device="cpu")

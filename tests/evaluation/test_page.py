@@ -22,7 +22,10 @@ QUIET = [
 ]
 COUNT_PIXELS = """([id, rgb]) => {
     const canvas = document.getElementById(id);
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    // From a copy, because Chromium warns on the console when one canvas is read twice.
+    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    copy.drawImage(canvas, 0, 0);
+    const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
     let count = 0;
     for (let i = 0; i < data.length; i += 4) {
         count += data[i + 3] > 0 && rgb.every((value, k) => Math.abs(data[i + k] - value) < 12);
