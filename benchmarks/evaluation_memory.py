@@ -37,10 +37,11 @@ def main() -> None:
         measure(["random", "--report", str(page)])  # Compiling would count as memory.
         for run in RUNS:
             memory, seconds = measure(run.split())
-            with_page = measure([*run.split(), "--report", str(page)])
+            memory_with, seconds_with = measure([*run.split(), "--report", str(page)])
+            size = page.stat().st_size / 1e6
             print(
                 f"| `{run}` | {memory:.0f} MB | {seconds:.1f} s | "
-                f"{with_page[0]:.0f} MB, {with_page[1]:.1f} s | {page.stat().st_size / 1e6:.2f} MB |",
+                f"{memory_with:.0f} MB, {seconds_with:.1f} s | {size:.2f} MB |",
                 flush=True,
             )
 

@@ -55,7 +55,7 @@ def run(
     from safeshield.training import train
 
     flags: dict[str, Any] = {"algorithm": algorithm, "steps": steps, "seed": seed}
-    flags |= {"worlds": worlds, "checkpoint_every": checkpoint_every}
+    flags |= {"n_worlds": worlds, "checkpoint_every": checkpoint_every}
     flags |= {"hyperparameters": options.parse_pairs("--param", param)}
     flags |= {"recipe": recipe, "resume": resume, "overwrite": overwrite, "out": out}
     flags |= {"threads": threads, "workers": workers, "address": address}

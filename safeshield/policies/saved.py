@@ -13,7 +13,7 @@ from safeshield.policies.base import Policy, Predictor
 from safeshield.policies.network import POLICY_FILE, Network, Trained, input_kind
 
 # An SB3 zip does not name its algorithm. The first of these settings that it has tells which.
-_ALGORITHMS = {
+_TELLTALES = {
     "clip_range": "PPO",
     "target_entropy": "SAC",
     "policy_delay": "TD3",
@@ -61,7 +61,7 @@ def _unpickled(path: Path) -> Any:
             data = json.loads(archive.read("data"))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"Cannot read {path} as a Stable-Baselines3 model: {error}.") from None
-    kind = next((kind for key, kind in _ALGORITHMS.items() if key in data), None)
+    kind = next((kind for key, kind in _TELLTALES.items() if key in data), None)
     if kind is None:
-        raise InputError(f"{path} is not a model of {', '.join(_ALGORITHMS.values())} or DDPG.")
+        raise InputError(f"{path} is not a model of {', '.join(_TELLTALES.values())} or DDPG.")
     return getattr(require("stable_baselines3", "train"), kind).load(path, device="cpu")

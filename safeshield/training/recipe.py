@@ -36,7 +36,7 @@ _ROWS = {"ppo": 512, "sac": 64, "td3": 64, "rllib": 32}  # Agents that are stepp
 
 class Scene(NamedTuple):
     scenario: Scenario
-    worlds: int
+    n_worlds: int
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Recipe:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        scenes = [{"worlds": worlds} | scenario.to_dict() for scenario, worlds in self.scenes]
+        scenes = [{"n_worlds": n_worlds} | scenario.to_dict() for scenario, n_worlds in self.scenes]
         return vars(self) | {"layers": list(self.layers), "scenes": scenes}
 
 
@@ -107,7 +107,7 @@ def _read(path: Path) -> dict[str, Any]:
     given = read_document(path, VERSION)
     try:
         for key in given.keys() - {*_KEYS, "settings"}:
-            of_scene = key in {*Scenario.model_fields, "scenario", "worlds"}
+            of_scene = key in {*Scenario.model_fields, "scenario", "n_worlds"}
             hint = "It belongs in [[scenes]]." if of_scene else suggestion(key, _KEYS)
             raise InputError(f"Unknown key {key!r}. {hint}")
         shared, scenes = _table("settings", given), given.get("scenes", [])
@@ -132,14 +132,14 @@ def _table(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _spelled_out(scene: dict[str, Any]) -> dict[str, Any]:
     """A scene with the settings that its name or file stands for."""
-    worlds = {"worlds": scene.pop("worlds")} if "worlds" in scene else {}
+    n_worlds = {"n_worlds": scene.pop("n_worlds")} if "n_worlds" in scene else {}
     source = scene.pop("scenario", "random")
     scenario = load_scenario(source, **scene)
-    return worlds | scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    return n_worlds | scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
 def _scene(given: Mapping[str, Any], rows: int) -> Scene:
-    scenario = Scenario(**{key: value for key, value in given.items() if key != "worlds"})
+    scenario = Scenario(**{key: value for key, value in given.items() if key != "n_worlds"})
     n_agents = Course(scenario).n_agents
-    worlds = whole("worlds", given.get("worlds", max(1, rows // n_agents)))
-    return Scene(scenario.replace(n_agents=n_agents), worlds)
+    n_worlds = whole("n_worlds", given.get("n_worlds", max(1, rows // n_agents)))
+    return Scene(scenario.replace(n_agents=n_agents), n_worlds)

@@ -85,7 +85,7 @@ def _config(recipe: Recipe, workers: int) -> Any:
     config.environment(SceneEnv, env_config={"recipe": recipe.to_dict()}, disable_env_checking=True)
     config.env_runners(
         num_env_runners=workers,
-        num_envs_per_env_runner=sum(scene.worlds for scene in recipe.scenes),
+        num_envs_per_env_runner=sum(scene.n_worlds for scene in recipe.scenes),
         sample_timeout_s=_SAMPLE_SECONDS,
     )
     config.fault_tolerance(restart_failed_env_runners=False)  # Its collisions would go uncounted.

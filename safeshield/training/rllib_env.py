@@ -18,7 +18,7 @@ Vectors = dict[int, NDArray[np.float32]]
 
 
 class SceneEnv(MultiAgentEnv):
-    """Each episode is of one scene, drawn in proportion to its ``worlds``.
+    """Each episode is of one scene, drawn in proportion to its ``n_worlds``.
 
     Attributes:
         tallies: One for each scene.
@@ -28,7 +28,7 @@ class SceneEnv(MultiAgentEnv):
         super().__init__()
         recipe = Recipe.from_dict(config["recipe"])
         self._simulators = [Simulator(scene.scenario, threads=1) for scene in recipe.scenes]
-        self._worlds = np.array([scene.worlds for scene in recipe.scenes])
+        self._worlds = np.array([scene.n_worlds for scene in recipe.scenes])
         self._raw, first = recipe.inputs == "raw", self._simulators[0]
         self.tallies = [Tally(simulator.n_agents) for simulator in self._simulators]
         self.possible_agents = list(range(max(s.n_agents for s in self._simulators)))

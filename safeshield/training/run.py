@@ -51,7 +51,7 @@ def train(
         workers: For ``algorithm="rllib"``: how many processes collect steps, by default 2.
         address: For ``algorithm="rllib"``: a Ray cluster's, by default one on this machine.
         on_progress: Called with the summary between updates.
-        settings: Any keys of a recipe, ``worlds``, and any fields of `Scenario`.
+        settings: Any keys of a recipe, ``n_worlds``, and any fields of `Scenario`.
     """
     folder, asked = RunFolder(Path(out).expanduser()), request(scenario, recipe, settings)
     if resume and overwrite:

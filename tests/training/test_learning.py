@@ -30,9 +30,9 @@ def test_ppo_needs_the_shield_far_less_than_going_straight(tmp_path, size):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-def test_the_recipes_of_pretrained_run(tmp_path, dim):
-    recipe, tuning = RECIPES / f"pretrained_{dim}d.toml", {"n_steps": 2}
-    train(recipe=recipe, out=tmp_path, steps=1, worlds=1, hyperparameters=tuning)
+def test_the_recipe_of_pretrained_runs(tmp_path, dim):
+    recipe, tuning = RECIPES / "pretrained.toml", {"n_steps": 2}
+    train(recipe=recipe, out=tmp_path, dim=dim, steps=1, n_worlds=1, hyperparameters=tuning)
     made, shipped = (load_policy(source) for source in (tmp_path, "pretrained"))
     assert made.arrays["weights_1"].shape == shipped._networks[dim].arrays["weights_1"].shape
     assert made.dim == dim

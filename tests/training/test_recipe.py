@@ -27,7 +27,7 @@ def test_keywords_outrank_scenes_and_those_the_shared_settings(tmp_path):
     (tmp_path / "room.toml").write_text("n_agents = 3\nradius = 0.1")
     (path := tmp_path / "recipe.toml").write_text(
         "steps = 5\n[hyperparameters]\ngamma = 0.5\n[settings]\nnoise = 0.2\nmax_step = 0.3\n"
-        '[[scenes]]\nscenario = "room.toml"\n[[scenes]]\nnoise = 0.0\nworlds = 2\nmax_step = 0.2',
+        '[[scenes]]\nscenario = "room.toml"\n[[scenes]]\nnoise = 0.0\nn_worlds = 2\nmax_step = 0.2',
         encoding="utf-16",
     )
     recipe = read(path, steps=7, max_step=0.05, hyperparameters={"n_epochs": 2})
