@@ -57,10 +57,7 @@ def run(
     settings |= {} if shield is None else {"shield": shield}
     from safeshield.evaluation.comparison import SUFFIXES, compare
     from safeshield.evaluation.outputs import output_path
-    from safeshield.world.scenario import Scenario
 
-    if strange := settings.keys() - Scenario.model_fields.keys():
-        Scenario(**dict.fromkeys(strange))  # It refuses them, and names the likely ones.
     targets = [output_path(out, SUFFIXES) for out in outs or ()]
     settings |= {"sweep": None if sweep is None else _parse_sweep(sweep), "progress": True}
     with contextlib.redirect_stdout(sys.stderr):

@@ -51,8 +51,12 @@ def scenario_settings(
     pairs: list[str] | None,
 ) -> dict[str, Any]:
     """The flags that were given, as keywords for `load_scenario`."""
+    from safeshield.world import scenario
+
     flags = {"n_agents": agents, "dim": dim, "noise": noise, "max_cycles": max_cycles, "cell": cell}
     settings = parse_pairs("--set", pairs) | {k: v for k, v in flags.items() if v is not None}
+    if strange := settings.keys() - scenario.Scenario.model_fields.keys():
+        scenario.Scenario(**dict.fromkeys(strange))  # It refuses them, and names the likely ones.
     return settings | {"shield": False} if no_shield else settings
 
 

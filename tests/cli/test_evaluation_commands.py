@@ -137,6 +137,7 @@ def test_every_listed_scenario_loads(run):
         ("render a.npz --out a.png --noise 1", "run already"),
         ("report missing.npz", "No such file"),
         ("report file", "not a recording"),
+        ("train random --out run --set scenario=circle", "Unknown setting 'scenario'"),
     ],
 )
 def test_bad_input_gives_one_line_and_status_2(run, line, cause):
