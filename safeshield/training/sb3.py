@@ -18,7 +18,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from safeshield.envs.batch import batch_env
 from safeshield.envs.sb3 import AgentRows
-from safeshield.errors import InputError
+from safeshield.errors import InputError, SafeShieldError
 from safeshield.policies.network import Network
 from safeshield.training.callback import ShieldCallback
 from safeshield.training.export import sb3_network
@@ -56,7 +56,18 @@ class Sb3Learner:
         with contextlib.closing(logger):
             callbacks = [self._logging, _BetweenUpdates(go_on)]
             left = self._recipe.steps - model.num_timesteps
-            model.learn(left, callbacks, reset_num_timesteps=False)
+            try:
+                model.learn(left, callbacks, reset_num_timesteps=False)
+            finally:  # Also where torch has raised an error about a NaN first.
+                self._check_finite()
+
+    def _check_finite(self) -> None:
+        squares = (weights.square().sum() for weights in self._model.policy.parameters())
+        if not all(square.isfinite() for square in squares):  # Layers multiply their weights.
+            raise SafeShieldError(
+                f"Training diverged by agent-step {self._model.num_timesteps:,}: the network's "
+                "weights overflow. Lower learning_rate, or the reward's weights."
+            )
 
     def save(self, folder: Path) -> None:
         self._model.save(folder / _MODEL_FILE)

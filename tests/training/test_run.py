@@ -79,6 +79,13 @@ def test_an_earlier_run_is_replaced_only_on_request(tmp_path, tiny):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_a_run_that_diverges_says_so_and_saves_no_policy(tmp_path, tiny):
+    tiny["hyperparameters"] |= {"learning_rate": 1e30, "n_epochs": 3}
+    with pytest.raises(ss.SafeShieldError, match="diverged"):
+        train("random", out=tmp_path, **tiny)
+    assert not (tmp_path / "policy.npz").exists()
+
+
 def test_a_folder_of_other_files_is_refused(tmp_path, tiny):
     (tmp_path / "summary.json").write_text("mine")
     with pytest.raises(ss.InputError, match="holds files but no run"):
