@@ -1,6 +1,7 @@
 """Checks of users' arguments, so that every part of the package words its errors alike."""
 
 import difflib
+import functools
 import importlib
 import math
 import numbers
@@ -15,21 +16,27 @@ from safeshield.errors import InputError, MissingExtraError
 
 Floats: TypeAlias = NDArray[np.float64]
 
+_FLOAT = np.dtype(np.float64)
+
 
 def floats(name: str, value: ArrayLike, *shape: int | None) -> Floats:
     """Return ``value`` as float64, of ``shape`` if one is given. ``None`` allows any length."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "fiub":
-            raise TypeError
+        if array.dtype is not _FLOAT:
+            array = array.astype(_FLOAT, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers, got {value!r:.60}.") from None
-    if shape and array.shape != shape:
-        pairs = zip(shape, array.shape, strict=False)
-        if array.ndim != len(shape) or any(want not in (None, got) for want, got in pairs):
-            wanted = str(shape).replace("None", "any")
-            raise InputError(f"{name} must have shape {wanted}, got {array.shape}.")
-    return array.astype(np.float64, copy=False)
+    if shape and array.shape != shape and not _fits(array.shape, shape):
+        wanted = str(shape).replace("None", "any")
+        raise InputError(f"{name} must have shape {wanted}, got {array.shape}.")
+    return array
+
+
+@functools.lru_cache(maxsize=256)
+def _fits(shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    pairs = zip(wanted, shape, strict=False)
+    return len(shape) == len(wanted) and all(want in (None, got) for want, got in pairs)
 
 
 def finite(name: str, value: ArrayLike, *shape: int | None) -> Floats:
@@ -50,7 +57,7 @@ def dimension(name: str, dim: int) -> int:
 
 def amount(name: str, value: Any, *, zero: bool = True, infinite: bool = False) -> float:
     """Return a number that is not negative; ``zero`` and ``infinite`` say if those are allowed."""
-    real = isinstance(value, float | int | numbers.Real)
+    real = type(value) is float or isinstance(value, numbers.Real)
     if real and (value > 0 or (zero and value == 0)) and (infinite or value < math.inf):
         return float(value)
     kind = "a number" if infinite else "a finite number"

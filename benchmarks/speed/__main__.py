@@ -23,7 +23,8 @@ def hardware() -> str:
     details = Path("/proc/cpuinfo")
     named = details.exists() and re.search(r"model name\s*: (.*)", details.read_text())
     processor = named[1] if named else platform.processor()
-    return f"{processor}, {core_count()} cores, {platform.system()}, Python {platform.python_version()}"
+    python = platform.python_version()
+    return f"{processor}, {core_count()} cores, {platform.system()}, Python {python}"
 
 
 def main() -> None:

@@ -51,11 +51,11 @@ def _split(normal: Vec, planes: Table, active: int, metric: Frame) -> tuple[Vec,
 def project_onto_planes(
     point: Vec, planes: Table, count: int, metric: Frame, tolerance: float
 ) -> tuple[Vec, int]:
-    """Project ``point`` onto the first ``count`` half-spaces, which have unit normals.
+    """Project ``point`` onto the first ``count`` half-spaces.
 
     Args:
         metric: The `whitening` of the matrix that measures distance.
-        tolerance: How far outside a half-space the answer may lie.
+        tolerance: By how much the answer may exceed an offset. With unit normals, a distance.
 
     Returns:
         The projection, and the number of active planes or `INFEASIBLE`. The active planes have

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from safeshield._checks import Floats, amount, dimension, finite
+from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.hulls import Hull, hull_of_box, hull_of_points, vertices_of_inequalities
 from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids, padded
 
 _ROUNDING = 1e-12  # Relative slack of `contains`, so that a point on the boundary is inside.
 _ONE = np.ones(1, bool)
+_ROW_IN = {dim: operator.attrgetter(f"_row_{dim}d") for dim in (2, 3)}
 
 
 class Set:
     """A closed, bounded set in 2D or 3D. ``a | b`` is a union and ``a & b`` an intersection."""
+
+    __slots__ = ("dim",)
 
     dim: int
 
@@ -51,6 +56,8 @@ class Ellipsoid(Set):
         shape: Symmetric, with the squared semi-axes as eigenvalues. Zeros make it flat or a point.
     """
 
+    __slots__ = ("_center", "_row", "_row_2d", "_row_3d", "_shape")
+
     def __init__(self, center: ArrayLike, shape: ArrayLike) -> None:
         self._center = finite("center", center, None)
         self.dim = dimension("center", len(self._center))
@@ -61,6 +68,7 @@ class Ellipsoid(Set):
         except ShapeError as error:
             raise InputError(f"The shape {self._shape.tolist()} {error.fault}.") from None
         self._row = row.tobytes()
+        setattr(self, f"_row_{self.dim}d", self._row)  # For `ellipsoid_rows`.
 
     @classmethod
     def ball(cls, center: ArrayLike, radius: float) -> Ellipsoid:
@@ -236,6 +244,14 @@ def checked_sets(name: str, sets: Set | Iterable[Set], dim: int | None = None) -
         if region.dim != dim:
             raise InputError(f"{name}[{i}] is {region.dim}D, but the problem is {dim}D.")
     return listed
+
+
+def ellipsoid_rows(sets: list[Set], dim: int) -> Table | None:
+    """The table of `SET`, if all are ellipsoids in ``dim``. One lookup both checks and fetches."""
+    try:
+        return np.frombuffer(bytearray().join(map(_ROW_IN[dim], sets)), SET)
+    except AttributeError:
+        return None
 
 
 def gaussian_radius(confidence: float, dim: int) -> float:

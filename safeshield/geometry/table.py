@@ -25,8 +25,6 @@ SET = record(
     reach=float,  # A bystander's longest step. Negative for an agent with a shield.
     velocity=3,  # How the centre has moved per step, smoothed. The shield does not use it.
     identity=np.int32,
-    observer=np.int32,
-    previous=np.int32,  # The row of the same estimate a step ago, or -1.
 )
 
 _SINGLE_PRECISION = 1e-6  # A shape that is wrong by this share of its trace was only rounded.

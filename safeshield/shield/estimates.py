@@ -10,8 +10,7 @@ from safeshield._checks import Floats, finite
 from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.obstacles import tabulate
-from safeshield.geometry.sets import Ellipsoid, Intersection, Set, checked_sets, pieces
-from safeshield.geometry.table import SET
+from safeshield.geometry.sets import Intersection, Set, checked_sets, ellipsoid_rows, pieces
 from safeshield.shield.bodies import body_axes
 from safeshield.shield.intersections import Envelope
 
@@ -41,15 +40,16 @@ class Estimates:
         bystander_steps: Steps | None,
     ) -> None:
         self.envelopes: dict[int, Envelope] = {}
-        listed: list[Any] = list(sets) if isinstance(sets, Iterable) else [sets]
+        listed: list[Any] = list(sets) if hasattr(sets, "__iter__") else [sets]  # type: ignore[arg-type]
         self._fixed_vertices, self._details = fixed_vertices, {}
         if radii is not None:
             self._details["body"] = body_axes("neighbor_radii", radii, (len(listed),), dim)
         if bystander_steps is not None:
             self._details["reach"] = reaches(bystander_steps, (len(listed),))
-        plain = [s._row for s in listed if type(s) is Ellipsoid and s.dim == dim]
-        if len(plain) == len(listed):  # The usual case, which must be quick.
-            self.rows = np.frombuffer(bytearray().join(plain), SET)
+        if (
+            plain := ellipsoid_rows(listed, dim)
+        ) is not None:  # The usual case, which must be quick.
+            self.rows = plain
             for field, values in self._details.items():
                 self.rows[field] = values
             return

@@ -10,6 +10,7 @@ from safeshield.geometry.vectors import ZERO, Vec, is_finite, put, vec
 from safeshield.shield.cells import build_cell
 from safeshield.shield.certificate import pull_back
 from safeshield.shield.drives import conclude, propose, shield_step
+from safeshield.shield.narrowing import falls_short, likely_reach
 from safeshield.shield.records import Workspace
 from safeshield.shield.result import Cause, Status
 
@@ -56,18 +57,24 @@ def shield_agents(
         elif not settings.enabled:
             conclude(agent, proposal, proposal.point, Status.UNCHANGED.value, Cause.NONE.value)
         else:
-            cell = build_cell(
-                agent,
-                settings,
-                proposal.claim,
+            for reach in (
+                likely_reach(agent, settings, proposal, estimates, work.cuts),
                 proposal.reach,
-                estimates,
-                obstacles,
-                fences,
-                work.constraints,
-                polytopes,
-            )
-            shield_step(agent, settings, proposal, cell, work.cuts)
+            ):
+                cell = build_cell(
+                    agent,
+                    settings,
+                    proposal.claim,
+                    reach,
+                    estimates,
+                    obstacles,
+                    fences,
+                    work.constraints,
+                    polytopes,
+                )
+                shield_step(agent, settings, proposal, cell, work.cuts)
+                if not reach < proposal.reach or falls_short(agent, reach):
+                    break
 
 
 @entry

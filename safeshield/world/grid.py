@@ -1,4 +1,8 @@
-"""Finds the bodies near a point, in a grid that wraps around so that it fits any scene."""
+"""Finds the bodies near a point, in a grid that wraps around so that it fits any scene.
+
+Cells are numbered along the last axis first. The cells around a point are then three runs of three
+consecutive numbers, or nine runs in 3D, and each run's members lie side by side in memory.
+"""
 
 import math
 import threading
@@ -11,18 +15,28 @@ from safeshield._compile import Table, kernel, record
 from safeshield.geometry.vectors import Vec, dot, put, vec
 from safeshield.sensing.lanes import LANES
 
-_MEMBER = record(position=3, next=int)
+_MEMBER = record(position=3, index=int)
 _FEW = 32  # Up to this many bodies share one cell: comparing all pairs is quicker.
 _scratch = threading.local()
 
 
 class Grid(NamedTuple):
-    """A linked list of members for each cell, and the scratch that sensing needs."""
+    """The bodies by cell, and the scratch that sensing needs.
 
-    heads: NDArray[np.int64]
+    Attributes:
+        width: Cells along each axis, a power of two.
+        starts: Where each cell's members begin, and where the last cell's end.
+        places: Each body's position, and as ``index`` its cell.
+        members: The same sorted by cell, each with its body's ``index``.
+    """
+
+    dim: int
+    width: int
+    starts: NDArray[np.int32]
+    places: Table
     members: Table
-    found: NDArray[np.int64]
-    slots: NDArray[np.int64]
+    found: NDArray[np.int32]
+    slots: NDArray[np.int32]
     squares: NDArray[np.float64]
     lanes: Table
 
@@ -30,50 +44,69 @@ class Grid(NamedTuple):
 def scratch_grid(count: int, dim: int) -> Grid:
     """This thread's grid for ``count`` bodies."""
     if getattr(_scratch, "key", None) != (count, dim):
-        side = 1 if count <= _FEW else max(4, 1 << math.ceil(math.log2(count) / dim))
-        heads = np.zeros((side, side, side if dim == 3 else 1), np.int64)
-        found, slots = np.zeros(count + 1, np.int64), np.full(count, -1)
-        members, lanes = np.zeros(count, _MEMBER), np.zeros(1, LANES)
-        _scratch.grid = Grid(heads, members, found, slots, np.zeros(count), lanes)
+        width = 1 if count <= _FEW else max(4, 1 << math.ceil(math.log2(count) / dim))
+        cells = np.zeros(width**dim + 1, np.int32), *np.zeros((2, count), _MEMBER)
+        rows = np.zeros(count + 1, np.int32), np.full(count, -1, np.int32), np.zeros(count)
+        _scratch.grid = Grid(dim, width, *cells, *rows, np.zeros(1, LANES))
         _scratch.key = count, dim
     return _scratch.grid
 
 
 @kernel
-def _cell(position: Vec, side: float) -> tuple[int, int, int]:
+def wrapped(grid: Grid, cell: int) -> int:
+    return cell & (len(grid.starts) - 2)
+
+
+@kernel
+def cell_of(grid: Grid, position: Vec, side: float) -> int:
     where = position * (0.999 / side)  # A little wider than asked, to outweigh rounding.
-    return math.floor(where.x), math.floor(where.y), math.floor(where.z)
+    cell = math.floor(where.x) * grid.width + math.floor(where.y)
+    return wrapped(grid, cell * grid.width + math.floor(where.z) if grid.dim == 3 else cell)
 
 
 @kernel
-def clear_grid(grid: Grid) -> None:
-    for i in range(grid.heads.size):
-        grid.heads.flat[i] = -1
+def run_count(grid: Grid) -> int:
+    return 1 if grid.width == 1 else 3 if grid.dim == 2 else 9
 
 
 @kernel
-def insert(grid: Grid, index: int, position: Vec, side: float) -> None:
-    (x, y, z), (nx, ny, nz) = _cell(position, side), grid.heads.shape
-    cell = x & (nx - 1), y & (ny - 1), z & (nz - 1)
-    put(grid.members[index].position, position)
-    grid.members[index].next, grid.heads[cell] = grid.heads[cell], index
+def run_start(grid: Grid, cell: int, run: int) -> int:
+    """The first of the three cells of one run around ``cell``."""
+    row = run - 1 if grid.dim == 2 else (run // 3 - 1) * grid.width + run % 3 - 1
+    return wrapped(grid, cell + row * grid.width - 1)
 
 
 @kernel
-def find_near(grid: Grid, position: Vec, side: float, but: int) -> int:
-    """List in ``grid.found``, and count, all ``but`` one of the members within ``side``.
+def fill_grid(grid: Grid, bodies: Table, side: float) -> None:
+    """A counting sort."""
+    for cell in range(len(grid.starts)):
+        grid.starts[cell] = 0
+    for i in range(len(bodies)):
+        place = grid.places[i]
+        put(place.position, vec(bodies[i].position))
+        place.index = cell_of(grid, vec(place.position), side)
+        grid.starts[place.index] += 1
+    for cell in range(1, len(grid.starts)):
+        grid.starts[cell] += grid.starts[cell - 1]
+    for i in range(len(bodies)):
+        place = grid.places[i]
+        grid.starts[place.index] -= 1
+        member = grid.members[grid.starts[place.index]]
+        put(member.position, vec(place.position))
+        member.index = i
 
-    That must be the ``side`` that `insert` was given.
-    """
-    (x, y, z), (nx, ny, nz) = _cell(position, side), grid.heads.shape
-    count = 0
-    for i in range(x - 1, x - 1 + min(nx, 3)):
-        for j in range(y - 1, y - 1 + min(ny, 3)):
-            for k in range(z - 1, z - 1 + min(nz, 3)):
-                index = grid.heads[i & (nx - 1), j & (ny - 1), k & (nz - 1)]
-                while index >= 0:
-                    offset = vec(grid.members[index].position) - position
-                    grid.found[count] = index
-                    count += (dot(offset, offset) <= side * side) & (index != but)
-                    index = grid.members[index].next
+
+@kernel
+def find_near(grid: Grid, body: int, side: float) -> int:
+    """List in ``grid.found``, and count, the others within the ``side`` given to `fill_grid`."""
+    place, total, count = grid.places[body], len(grid.members), 0
+    position = vec(place.position)
+    for run in range(run_count(grid)):
+        first = run_start(grid, place.index, run)
+        last = wrapped(grid, first + 2)
+        for at in range(grid.starts[first], grid.starts[last + 1] + total * (last < first)):
+            member = grid.members[at if at < total else at - total]
+            offset = vec(member.position) - position
+            grid.found[count] = member.index
+            count += (dot(offset, offset) <= side * side) & (member.index != body)
     return count

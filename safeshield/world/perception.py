@@ -22,39 +22,37 @@ from safeshield.sensing.lanes import (
     update_lanes,
 )
 from safeshield.sensing.sensor import GAUSSIAN, Sensor, holds
-from safeshield.world.grid import Grid, clear_grid, find_near, insert
+from safeshield.world.grid import Grid, fill_grid, find_near
 from safeshield.world.observation import observe
 
 
 @kernel
 def _list_neighbors(
-    bodies: Table, tasks: Table, estimates: Table, start: int, stop: int, rules: Record, grid: Grid
+    bodies: Table, tasks: Table, links: Table, start: int, stop: int, rules: Record, grid: Grid
 ) -> int:
     """Give each agent a row, from ``start`` on, for everybody whom it will have an estimate of.
 
     Whoever has left the range is forgotten. Returns the end of the rows, or -1 if past ``stop``.
     """
-    clear_grid(grid)
-    for i in range(len(bodies)):
-        insert(grid, i, vec(bodies[i].position), rules.sensing_range)
+    fill_grid(grid, bodies, rules.sensing_range)
     at = start
     for i in range(rules.n_agents):
         agent, task = bodies[i], tasks[i]
         near = agent.count
         if task.blind_steps == 0:
-            near = find_near(grid, vec(agent.position), rules.sensing_range, i)
+            near = find_near(grid, i, rules.sensing_range)
         if at + near > stop:
             return -1
         for k in range(agent.count):
-            known = estimates[agent.first + k].identity
+            known = links[agent.first + k].identity
             grid.slots[known] = agent.first + k
             if task.blind_steps > 0:
                 grid.found[k] = known
         for k in range(near):
-            row, other = estimates[at + k], grid.found[k]
-            row.observer, row.identity, row.previous = i, other, grid.slots[other]
+            link, other = links[at + k], grid.found[k]
+            link.observer, link.identity, link.previous = i, other, grid.slots[other]
         for k in range(agent.count):
-            grid.slots[estimates[agent.first + k].identity] = -1
+            grid.slots[links[agent.first + k].identity] = -1
         task.first, task.count = at, near
         at += near
     return at
@@ -62,24 +60,24 @@ def _list_neighbors(
 
 @kernel
 def _load(
-    lanes: Record, k: int, row: Record, old: Record, part: Record, blind: bool, grid: Grid
+    lanes: Record, k: int, link: Record, pages: Table, part: Record, blind: bool, grid: Grid
 ) -> None:
-    """Copy what a row's estimate is made from into a lane. ``old`` counts only if it has one."""
-    put_lane(lanes.observer, k, vec(grid.members[row.observer].position))
-    put_lane(lanes.truth, k, vec(grid.members[row.identity].position))
-    known = row.previous >= 0
+    """Copy what an estimate is made from into a lane."""
+    put_lane(lanes.observer, k, vec(grid.places[link.observer].position))
+    put_lane(lanes.truth, k, vec(grid.places[link.identity].position))
+    known, old = link.previous >= 0, pages[max(link.previous, 0)]
     put_lane(lanes.center, k, vec(old.center) if known else ZERO)
     put_lane(lanes.shape, k, sym(old.shape) if known else IDENTITY)
     put_lane(lanes.velocity, k, vec(old.velocity) if known else ZERO)
     lanes.max_step[k], lanes.state[k] = part.max_step, UNSEEN if blind else KNOWN if known else NEW
-    put(row.body, vec(part.body))
-    row.reach = part.reach
 
 
 @kernel
-def _store(lanes: Record, k: int, row: Record) -> None:
+def _store(lanes: Record, k: int, row: Record, identity: int, part: Record) -> None:
     set_ellipsoid(row, lane_vec(lanes.center, k), lane_sym(lanes.shape, k))
     put(row.velocity, lane_vec(lanes.velocity, k))
+    put(row.body, vec(part.body))
+    row.reach, row.identity = part.reach, identity
 
 
 @kernel
@@ -101,6 +99,7 @@ def sense_worlds(
     tasks: Table,
     parts: Table,
     pages: Table,
+    links: Table,
     settings: Table,
     sensor: Sensor,
     grid: Grid,
@@ -110,30 +109,35 @@ def sense_worlds(
 
     Args:
         pages: Rows of `SET`, two pages for each world, which ``agent.first`` counts from the first.
+        links: A `LINK` for each of those.
     """
     rules, lanes, room = settings[0], grid.lanes[0], len(pages) // (2 * len(worlds))
     for w in range(len(worlds)):
         world, start = worlds[w], (2 * w + 1 - worlds[w].page) * room
         if world.sensed:
             continue
-        stop = _list_neighbors(bodies[w], tasks[w], pages, start, start + room, rules, grid)
+        stop = _list_neighbors(bodies[w], tasks[w], links, start, start + room, rules, grid)
         if stop < 0:
             return False
         world.page, world.sensed, world.estimates = 1 - world.page, True, stop - start
-        for first in range(start, stop, WIDTH):
-            count = min(WIDTH, stop - first)
-            for k in range(count):
-                row = pages[first + k]
-                blind = rules.outage_rate > 0.0 and tasks[w, row.observer].blind_steps > 0
-                _load(lanes, k, row, pages[max(row.previous, 0)], parts[row.identity], blind, grid)
-            update_lanes(lanes, count, sensor, world, rules.filtered, rules.dim)
-            for k in range(count):
-                _store(lanes, k, pages[first + k])
+        done = start
         for i in range(rules.n_agents):
             agent, task = bodies[w, i], tasks[w, i]
             agent.first, agent.count = task.first, task.count
-            _pass_time(agent, task, world, rules)
+            while done < agent.first + agent.count:  # Just in time, so that rows stay in the cache.
+                count = min(WIDTH, stop - done)
+                for k in range(count):
+                    link = links[done + k]
+                    blind = rules.outage_rate > 0.0 and tasks[w, link.observer].blind_steps > 0
+                    _load(lanes, k, link, pages, parts[link.identity], blind, grid)
+                update_lanes(lanes, count, sensor, world, rules.filtered, rules.dim)
+                for k in range(count):
+                    other = links[done + k].identity
+                    _store(lanes, k, pages[done + k], other, parts[other])
+                done += count
             observe(observations[w, i], agent, vec(task.waypoint), pages, rules, grid)
+        for i in range(rules.n_agents):
+            _pass_time(bodies[w, i], tasks[w, i], world, rules)
         world.misses = 0
         for at in range(start, stop if sensor.errors == GAUSSIAN else start):
             truth = vec(bodies[w, pages[at].identity].position)

@@ -5,7 +5,7 @@ import math
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.geometry.vectors import ZERO, Vec, dot, largest, put, vec
 from safeshield.sensing.chance import uniform
-from safeshield.world.grid import Grid, clear_grid, find_near, insert
+from safeshield.world.grid import Grid, cell_of, run_count, run_start, wrapped
 from safeshield.world.solids import Solids, is_clear
 
 PLACED = -1
@@ -33,19 +33,38 @@ def _draw(world: Record, part: Record, end: int, boxes: Table, solids: Solids) -
 
 
 @kernel
+def _is_taken(grid: Grid, point: Vec, spacing: float) -> bool:
+    cell = cell_of(grid, point, spacing)
+    for k in range(3 * run_count(grid)):
+        other = grid.starts[wrapped(grid, run_start(grid, cell, k // 3) + k % 3)]
+        while other >= 0:
+            offset = vec(grid.places[other].position) - point
+            if dot(offset, offset) <= spacing * spacing:
+                return True
+            other = grid.places[other].index
+    return False
+
+
+@kernel
 def _scatter(
     world: Record, parts: Table, end: int, boxes: Table, solids: Solids, spacing: float, grid: Grid
 ) -> int:
-    """Put everybody's start or goal into the grid. Returns `PLACED`, or who did not fit."""
-    clear_grid(grid)
+    """Put everybody's start or goal into ``grid.places``. Returns `PLACED`, or who did not fit.
+
+    They come one by one, so each cell is a linked list: from ``starts`` along each ``index``.
+    """
+    for cell in range(len(grid.starts)):
+        grid.starts[cell] = -1
     for fixed in (True, False):
         for i in range(len(parts)):
             if _is_fixed(parts[i], end, boxes) != fixed:
                 continue
             for draws in range(_MAX_DRAWS + 1):
                 found, fits = _draw(world, parts[i], end, boxes, solids)
-                if fixed or (fits and find_near(grid, found, spacing, i) == 0):
-                    insert(grid, i, found, spacing)
+                if fixed or (fits and not _is_taken(grid, found, spacing)):
+                    cell = cell_of(grid, found, spacing)
+                    put(grid.places[i].position, found)
+                    grid.places[i].index, grid.starts[cell] = grid.starts[cell], i
                     break
                 if draws == _MAX_DRAWS:
                     return i
@@ -74,7 +93,7 @@ def place_worlds(
                 return end, stuck
             for i in range(len(parts)):
                 field = bodies[w, i].position if end == START else tasks[w, i].goal
-                put(field, vec(grid.members[i].position))
+                put(field, vec(grid.places[i].position))
         for i in range(len(parts)):
             body, task = bodies[w, i], tasks[w, i]
             put(task.waypoint, vec(task.goal))

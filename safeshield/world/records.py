@@ -47,6 +47,13 @@ TASK = record(
     count=int,
 )
 
+LINK = record(
+    observer=np.int32,
+    identity=np.int32,
+    previous=np.int32,  # The row of the same estimate a step ago, or -1.
+)
+"""Whose estimate of whom a row is. It is apart from the estimates so that it stays in the cache."""
+
 WORLD = record(
     random=np.uint64,
     steps=int,

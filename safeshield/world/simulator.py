@@ -10,13 +10,13 @@ from safeshield._checks import Floats, floats, whole
 from safeshield._compile import Table
 from safeshield._threads import core_count, run_all
 from safeshield.errors import InputError
-from safeshield.geometry.table import SET
 from safeshield.sensing.chance import spawn_seeds
 from safeshield.sensing.sensor import sensor_settings
 from safeshield.shield.bodies import longest_claim
 from safeshield.shield.engine import Engine, Rules
 from safeshield.shield.records import AGENT
-from safeshield.world.audit import SWEEP, audit_bodies, audit_obstacles
+from safeshield.world.audit import audit_bodies, audit_obstacles
+from safeshield.world.block import Block
 from safeshield.world.course import TIME_ALLOWED, Course
 from safeshield.world.grid import scratch_grid
 from safeshield.world.motion import advance_worlds, propose_goals
@@ -48,22 +48,6 @@ class Step(NamedTuple):
 
     observations: NDArray[np.float32]
     outcomes: Table
-
-
-class Block:
-    """Worlds that are stepped together, and their agents' estimates."""
-
-    def __init__(self, span: slice, room: int) -> None:
-        self.span = span
-        self.pages = np.zeros(2 * (span.stop - span.start) * room, SET)
-
-    def enlarge(self, bodies: Table) -> None:
-        """Give each page half as much room again, and move the agents' references along."""
-        old = self.pages.reshape(2 * len(bodies), -1)
-        room, new_room = old.shape[1], old.shape[1] * 3 // 2 + 1
-        new = np.zeros((len(old), new_room), SET)
-        new[:, :room], self.pages = old, new.ravel()
-        bodies["first"] += bodies["first"] // room * (new_room - room)
 
 
 class Simulator:
@@ -114,11 +98,10 @@ class Simulator:
         for size in ("body", "max_step"):
             self.bodies[size] = course.parts[size]
         self.bodies["max_acceleration"], self.bodies["clear"] = scenario.max_acceleration, np.inf
-        self._sweeps = np.zeros(shape, SWEEP)
-        self._collided = np.zeros((self.n_worlds, self.n_agents), bool)
         each, room = max(1, _BLOCK // shape[1]), self.n_agents * min(shape[1], _FIRST_ROOM)
+        tables = self.worlds, self.bodies, self.tasks
         self._blocks = [
-            Block(slice(first, min(first + each, self.n_worlds)), room)
+            Block(slice(first, min(first + each, self.n_worlds)), tables, self.n_agents, room)
             for first in range(0, self.n_worlds, each)
         ]
         self._renews = scenario.new_goals or shape[1] > self.n_agents
@@ -184,9 +167,10 @@ class Simulator:
                 f"{self.course.spacing:g} m from the others. Use fewer or smaller agents, a wider "
                 "spread, or a smaller spacing."
             )
-        self._sweeps["index"][chosen] = self.bodies["position"][chosen, :, 0].argsort(axis=1)
         for block in self._blocks:
-            self._sense(block, observations)
+            if (some := chosen[block.span]).any():
+                block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
+                self._sense(block, observations)
         self._guide(chosen, observations)
         cycles = self._max_cycles or self.course.max_cycles
         if self.course.obstacles and not self._max_cycles:
@@ -199,9 +183,7 @@ class Simulator:
         """Step every world. ``actions`` has shape (worlds, agents, dim)."""
         if not self._started:
             raise InputError("Call reset() before step().")
-        moves = np.array(
-            floats("actions", actions, self.n_worlds, self.n_agents, self.dim), order="C"
-        )
+        moves = floats("actions", actions, self.n_worlds, self.n_agents, self.dim).copy()
         step = Step(self._new_observations(), np.empty((self.n_worlds, self.n_agents), OUTCOME))
         if len(self._blocks) == 1:
             self._step_block(self._blocks[0], moves, step)
@@ -221,11 +203,10 @@ class Simulator:
 
     def _step_block(self, block: Block, actions: Floats, step: Step) -> None:
         span, parts = block.span, self.course.parts
-        worlds, bodies, tasks = self.worlds[span], self.bodies[span], self.tasks[span]
-        collided = self._collided[span]
+        worlds, bodies, tasks, collided = block.worlds, block.bodies, block.tasks, block.collided
         propose_goals(actions[span], bodies, tasks, parts)
         self.engine.shield(bodies.ravel(), block.pages, len(parts))
-        audit_bodies(bodies, self._sweeps[span], worlds, collided)
+        audit_bodies(bodies, block.sweeps, worlds, collided)
         if self.course.obstacles:
             audit_obstacles(bodies, self._solids, worlds, collided)
         advance_worlds(worlds, bodies, tasks, collided, self._rules, step.outcomes[span])
@@ -234,11 +215,10 @@ class Simulator:
         self._sense(block, step.observations)
 
     def _sense(self, block: Block, observations: NDArray[np.float32]) -> None:
-        span, parts = block.span, self.course.parts
-        worlds, bodies, tasks = self.worlds[span], self.bodies[span], self.tasks[span]
-        fixed = self._rules, self._sensor, self._grid(), observations[span]
-        while not sense_worlds(worlds, bodies, tasks, parts, block.pages, *fixed):
-            block.enlarge(bodies)
+        tables = block.worlds, block.bodies, block.tasks, self.course.parts
+        rest = self._rules, self._sensor, self._grid(), observations[block.span]
+        while not sense_worlds(*tables, block.pages, block.links, *rest):
+            block.enlarge()
 
     def _guide(self, chosen: NDArray[np.bool_], observations: NDArray[np.float32]) -> None:
         """Add the obstacles and the waypoints to the chosen worlds' observations."""
@@ -250,13 +230,11 @@ class Simulator:
 
         def guide(block: Block) -> None:
             span = block.span
-            some, out = (chosen[span], self.bodies[span]), observations[span]
+            some, out = (chosen[span], block.bodies), observations[span]
             near, work = engine.obstacles, engine.workspace()
             observe_obstacles(*some, near, engine.vertices, work, self._view, self.dim, out)
             if planner:
-                follow_routes(
-                    *some, self.tasks[span], planner.roadmap, self._solids, planner.to_go, out
-                )
+                follow_routes(*some, block.tasks, planner.roadmap, self._solids, planner.to_go, out)
 
         run_all(guide, self._blocks, self.threads)
 

@@ -137,3 +137,17 @@ def test_the_answer_can_be_confined(within, expected, solver):
     result = ss.project((0, 0), (3, 4), [], solver=solver, within=within)
     assert result.point == pytest.approx(expected, abs=1e-5)
     assert result.cause is ss.Cause.BOUNDS
+
+
+@pytest.mark.parametrize("cell", ["buffered", "inflated"])
+def test_a_crowd_that_cannot_matter_changes_no_answer(cell, rng):
+    """With many sets the shield first tries a short step, which a still bystander proves wrong."""
+    shield = ss.Shield(0.1, 10.0, cell)
+    far = [ss.Ellipsoid.ball(50 * random_direction(rng, 2), 0.1) for _ in range(30)]
+    for _ in range(50):
+        near = [ss.Ellipsoid.ball(2 * random_direction(rng, 2), 0.3) for _ in range(3)]
+        goal, steps = rng.uniform(-3, 3, 2), [0.0, None, rng.choice([0.0, None])]
+        few = shield.filter((0, 0), goal, near, bystander_steps=steps)
+        many = shield.filter((0, 0), goal, near + far, bystander_steps=steps + [None] * 30)
+        assert many.correction == pytest.approx(few.correction, abs=1e-7)
+        assert many.status == few.status
