@@ -36,8 +36,12 @@ def read_document(path: Path, newest: int) -> dict[str, Any]:
         document = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if not document:
+        raise InputError(f"{path} is empty: it has no settings.")
     version = document.pop("version", 1)
-    if isinstance(version, bool) or version not in range(1, newest + 1):
+    if isinstance(version, bool | str):
+        raise InputError(f"{path}: version must be a number, as in version = 1, got {version!r}.")
+    if version not in range(1, newest + 1):
         raise InputError(
             f"{path} has version {version!r}, but this release of safeshield reads up to {newest}."
         )

@@ -114,6 +114,8 @@ TASK = "version 1\n0 m.map 3 2 {} 1\n"
         ("a.scen", TASK.format("0 0 7 0"), "outside the map"),
         ("a.scen", TASK.format("0 0"), "nine fields"),
         ("a.scen", "0 gone.map 3 2 0 0 0 1 1", "needs the map gone.map"),
+        ("a.toml", "# Nothing came of the export.", "is empty"),
+        ("a.toml", 'version = "1"', "version must be a number"),
         ("a.yaml", "", "must end in .toml"),
     ],
 )

@@ -1,0 +1,154 @@
+"""Breaks a copy of the package in one way after another, to show that the tests notice.
+
+python -m tests.sabotage [WORDS OF A NAME]
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Break(NamedTuple):
+    name: str
+    file: str
+    right: str
+    wrong: str
+    tests: str
+
+
+BREAKS = [
+    Break(
+        "the misprinted denominator",
+        "shield/conic.py",
+        "bottom = values[:, i] + multiplier",
+        "bottom = 1 + cp.multiply(values[:, i], multiplier)",
+        "shield/test_project.py",
+    ),
+    Break(
+        "no certificate",
+        "shield/drives.py",
+        "return pull_back(cell, position, found)",
+        "return position + found",
+        "shield/test_hostile.py",
+    ),
+    Break(
+        "one radius for two",
+        "shield/cells.py",
+        "contact = summed_semi_axes(body, other)",
+        "contact = summed_semi_axes(body, ZERO)",
+        "world/test_safety.py",
+    ),
+    Break(
+        "one's own radius for the neighbour's",
+        "shield/cells.py",
+        "contact = summed_semi_axes(body, other)",
+        "contact = summed_semi_axes(body, body if other.x > 0.0 else other)",
+        "world/test_safety.py",
+    ),
+    Break(
+        "a neighbour dropped by the shield",
+        "shield/cells.py",
+        "count += outcome != _LEFT_OUT",
+        "count += outcome != _LEFT_OUT and i < 63",
+        "shield world/test_safety.py",
+    ),
+    Break(
+        "a neighbour dropped by the grid",
+        "world/grid.py",
+        " + total * (last < first)",
+        "",
+        "world",
+    ),
+    Break(
+        "an audit of end points only",
+        "world/audit.py",
+        "gap = body_gap(start, end,",
+        "gap = body_gap(end, end,",
+        "world/test_audit.py",
+    ),
+    Break(
+        "the whole gap for half",
+        "shield/cells.py",
+        "0.5 * max(row.distance - keep_out, 0.0)",
+        "max(row.distance - keep_out, 0.0)",
+        "world/test_safety.py",
+    ),
+    Break(
+        "a filter that does not grow",
+        "sensing/membership.py",
+        "ball_shape(reach, dim))",
+        "ball_shape(0.9 * reach, dim))",
+        "sensing",
+    ),
+    Break(
+        "nobody unseen comes nearer in an outage",
+        "world/perception.py",
+        "norm(vec(agent.velocity)) + rules.fastest",
+        "norm(vec(agent.velocity))",
+        "world/test_safety.py",
+    ),
+    Break(
+        "bystanders that are taken to stand still",
+        "shield/cells.py",
+        "max(other.reach, 0.0) * largest(stretch)",
+        "0.0",
+        "world/test_safety.py",
+    ),
+    Break(
+        "momentum without the squared term",
+        "shield/cells.py",
+        "1.0 / (3.0 * contact)",
+        "0.0",
+        "shield/test_dynamics.py",
+    ),
+    Break(
+        "a unicycle's sweep unchecked",
+        "shield/drives.py",
+        "if length != 0.0:",
+        "if length != length:",
+        "shield/test_dynamics.py",
+    ),
+    Break(
+        "a wrong guess at the reach kept",
+        "shield/narrowing.py",
+        "< _SHORT * reach and agent.cause != Cause.NONE.value",
+        ">= 0.0",
+        "shield/test_project.py",
+    ),
+]
+
+
+def catcher(fault: Break, copy: Path) -> str | None:
+    """The first test that fails an assertion. A crash would say nothing about the tests."""
+    path = copy / "safeshield" / fault.file
+    sound = path.read_text("utf-8")
+    path.write_text(sound.replace(fault.right, fault.wrong), "utf-8")
+    tests = [f"tests/{name}" for name in fault.tests.split()]
+    command = [sys.executable, "-m", "pytest", "-xq", "--tb=line", *tests]
+    output = subprocess.run(command, cwd=copy, capture_output=True, text=True).stdout
+    path.write_text(sound, "utf-8")
+    failed = re.search(r"^FAILED (\S+)", output, re.M)
+    return failed[1] if failed and re.search(r"\.py:\d+: (assert|Assertion)", output) else None
+
+
+def main() -> None:
+    missed = 0
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy")
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "runs"))
+        for fault in BREAKS:
+            if " ".join(sys.argv[1:]) in fault.name:
+                test = catcher(fault, copy)
+                missed += test is None
+                print(f"{fault.name}: {test or 'NOT CAUGHT'}", flush=True)
+    sys.exit(missed > 0)
+
+
+if __name__ == "__main__":
+    main()
