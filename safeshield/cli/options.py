@@ -33,7 +33,9 @@ Set = Annotated[
 Policy = Annotated[
     str,
     typer.Option(
-        "--policy", help="A built-in name, a run's folder, a saved policy or module:name."
+        "--policy",
+        help="straight, random, chase, sidestep, orca or pretrained; a run's folder; a saved "
+        "policy; or module:name.",
     ),
 ]
 Episodes = Annotated[int, typer.Option("--episodes", help="How many episodes to run.")]

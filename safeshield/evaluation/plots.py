@@ -24,6 +24,7 @@ _TITLES = {"collisions_per_episode": "Collisions in an episode"} | {
 }
 _MARKERS = "osD^vP*"
 _DODGE = 0.012  # Of the x axis, between series, so that equal values do not hide each other.
+_MARGIN = 0.05
 
 Run = dict[str, Any]
 
@@ -44,6 +45,9 @@ def plot_comparison(runs: list[Run], swept: str | None, file_format: str) -> byt
             shift = (i - (len(series) - 1) / 2) * (_DODGE * np.ptp(ticks) or 1 / len(series))
             handles.append(_draw(axes, ticks + shift, own, name, shield, *styles[policy]))
         if "_rate" in name:
+            low, high = axes.get_ylim()
+            margin = _MARGIN * (min(high, 1) - max(low, 0))  # Too little for a tick beyond 100%.
+            axes.set_ylim(max(low, -margin), min(high, 1 + margin))
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     labels = [f"{policy}, {'shield' if shield else 'no shield'}" for policy, shield in series]
     legend = figure.legend(

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from PIL import Image
 
 import safeshield as ss
 from safeshield.cli import main
+from safeshield.policies.loading import BUILT_IN
 
 ROOT = Path(__file__).parents[2]
 CONTRACT = {
@@ -97,6 +99,10 @@ def test_compare_prints_a_table_and_writes_plots(run):
 
 def test_version(run):
     assert run("--version") == (0, f"safeshield {ss.__version__}\n", "")
+
+
+def test_help_names_every_built_in_policy(run):
+    assert set(re.findall(r"\w+", run("evaluate --help")[1])) >= BUILT_IN.keys()
 
 
 def test_every_listed_scenario_loads(run):
