@@ -14,16 +14,17 @@ def measured(policy, episodes):
     return ss.evaluate(policy, "random", episodes, seed=1000, n_agents=8).to_dict()
 
 
-@pytest.mark.parametrize(("algorithm", "quick"), [("ppo", 100_000), ("sac", 6000), ("td3", 6000)])
-def test_each_algorithm_learns_to_arrive_with_no_collision(tmp_path, size, algorithm, quick):
-    steps = size({"steps": quick}, {})
+@pytest.mark.parametrize("algorithm", ["sac", "td3"])
+def test_off_policy_algorithms_learn_to_arrive_with_no_collision(tmp_path, size, algorithm):
+    steps = size({"steps": 6000}, {})
     assert train(recipe=RECIPES / f"{algorithm}.toml", out=tmp_path, **steps)["collisions"] == 0
     learnt, random = measured(tmp_path, 20), measured("random", 20)
     assert learnt["arrival_rate"] > random["arrival_rate"] + 0.4
 
 
 def test_ppo_needs_the_shield_far_less_than_going_straight(tmp_path, size):
-    train("random", out=tmp_path, n_agents=8, steps=size(200_000, 1_000_000))
+    summary = train("random", out=tmp_path, n_agents=8, steps=size(200_000, 1_000_000))
+    assert summary["collisions"] == 0
     learnt, straight = measured(tmp_path, size(50, 500)), measured("straight", size(50, 500))
     assert learnt["arrival_rate"] >= 0.99
     assert learnt["intervention_rate_en_route"] <= straight["intervention_rate_en_route"] / 3
