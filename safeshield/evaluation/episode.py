@@ -134,10 +134,9 @@ class EpisodeLog:
     def episode(self) -> Episode:
         outcomes, worlds = np.array(self.outcomes), np.array(self._verdicts)
         seen, dim = self._insights, self.positions[0].shape[1]
-        each, unknown = (
-            (len(outcomes), len(self._watched)),
-            np.full((len(PLANES[dim]), RAYS), np.nan),
-        )
+        each = len(outcomes), len(self._watched)
+        unknown = np.full((len(PLANES[dim]), RAYS), np.nan)
+        ends = np.cumsum([len(i.centers) for i in seen], dtype=np.int64)
         cells = np.array([unknown if i.cell is None else i.cell for i in seen], np.float32)
         arrays: dict[str, Any] = {
             "positions": np.array(self.positions),
@@ -147,9 +146,7 @@ class EpisodeLog:
             **{name: outcomes[name].copy() for name in _PER_AGENT},
             **{name: worlds[name].copy() for name in _PER_WORLD},
             "watched": self._watched,
-            "estimate_ends": np.cumsum([len(i.centers) for i in seen], dtype=np.int64).reshape(
-                each
-            ),
+            "estimate_ends": ends.reshape(each),
             "estimate_centers": np.vstack([np.zeros((0, dim)), *(i.centers for i in seen)]),
             "estimate_shapes": np.vstack(
                 [np.zeros((0, dim, dim)), *(i.shapes for i in seen)], dtype=np.float32
