@@ -47,7 +47,7 @@ def ray_session(address: str | None, workers: int | None = None) -> Iterator[Mod
             _start(ray, max(core_count(), workers or 1))
         else:
             try:
-                ray.init(address, logging_level=logging.ERROR)
+                ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
             except (ConnectionError, RuntimeError, ValueError) as error:
                 raise InputError(f"Cannot join the Ray cluster at {address}: {error}") from error
         yield ray
