@@ -35,7 +35,10 @@ class _Helper(CPUDispatcher):
     """Compiles once for each type of argument, where numba would compile for each constant."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+        template, *call = super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+        # Offered the others, numba warns that one record could stand in for another.
+        template.cases = [case for case in template.cases if case.args == tuple(call[1])]
+        return template, *call
 
 
 def kernel(function: Function) -> Function:

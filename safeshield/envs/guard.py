@@ -23,6 +23,8 @@ from safeshield.world.audit import SWEEP, VERDICT, audit_bodies
 from safeshield.world.records import OUTCOME
 
 MARGIN = 1e-4  # Wider than the library's, since other simulators often work in float32.
+_EXACTNESS = 1e-3  # Steps that differ by this share of the margin were only rounded.
+_PUSH_SHARES = (1.0, 0.7, 0.5, 0.25, 0.1, 0.0)  # Tried in turn, until an action can express one.
 _MOVE = record(position=3, point=3, body=3)
 
 Vectors = Mapping[Any, ArrayLike]
@@ -82,6 +84,7 @@ class Guard:
         if seed is not None:
             self._views.seed(seed)
         self._before, self._results = _checked(positions), {}
+        self._shields.clear()  # Bodies may differ between episodes.
 
     def shields_of(self, name: Any) -> tuple[Shield, Shield]:
         """One that keeps twice the margin, and one that checks its answer once it is rounded."""
@@ -125,7 +128,8 @@ class Guard:
     ) -> tuple[Any, Result]:
         position, (wide, tight) = self._before[name], self.shields_of(name)
         wish = floats(f"The action of {name}", action, *space.shape)
-        wish = np.where(np.isfinite(wish), np.clip(wish, space.low, space.high), np.nan)
+        valid, wish = np.isfinite(wish).all(), np.clip(np.nan_to_num(wish), space.low, space.high)
+        tolerance = _EXACTNESS * self._margin + np.spacing(np.abs(position).max())
 
         def step_of(action: Any) -> Floats:
             return floats("The result of to_step", self._to_step(name, action), len(position))
@@ -135,19 +139,31 @@ class Guard:
             return Result(*(field[0] for field in batch))
 
         def realise(step: Floats) -> Any:
-            found = self._to_action(name, step, np.nan_to_num(wish))
+            found = self._to_action(name, step, wish.copy())
             found = floats("The result of to_action", found, *space.shape)
             return np.clip(found, space.low, space.high).astype(space.dtype)
 
-        step = step_of(wish)
+        step = step_of(wish) if valid else position * np.nan
         result = judge(wide, step)
-        if not result.intervened and np.linalg.norm(step) <= wide.max_step:
-            return wish.astype(space.dtype), result
-        action = realise(result.step)
-        # The space's bounds or its precision may have bent the step.
-        if wide.dynamics or not judge(tight, step_of(action)).intervened:
+        if not result.intervened and np.linalg.norm(step - result.step) <= tolerance:
+            return wish.astype(space.dtype), result  # Otherwise only a cut of it was certified.
+        # The space's bounds or its precision may bend the safe step.
+        if not isinstance(wide.dynamics, Momentum):
+            action = realise(result.step)
+            check = judge(tight, step := step_of(action))
+            if check.intervened or np.linalg.norm(step - check.step) > tolerance:
+                return realise(0 * position), _changed(result, 0 * position, Status.HELD)
             return action, result
-        return realise(0 * position), _held(result, position)
+        coasting = (1 - wide.dynamics.damping) * np.asarray(view["velocities"][0])
+        # A weaker push is safe from other agents, but among obstacles only none at all is.
+        weakest = result.step if self._options.get("obstacles") else coasting
+        for share in _PUSH_SHARES:
+            action = realise(coasting + share * (result.step - coasting))
+            if _distance_to_segment(step := step_of(action), weakest, result.step) <= tolerance:
+                break
+        if np.linalg.norm(step - result.step) > tolerance:
+            result = _changed(result, step, Status.PROJECTED)
+        return action, result
 
     def infos(self, positions: Vectors, names: list[Any]) -> dict[Any, dict[str, Any]]:
         """Our info keys for each of ``names``, given where everybody is after the step."""
@@ -162,8 +178,9 @@ class Guard:
                 outcome[key] = getattr(result, key)
             outcome["collision"] = name in collided
             outcome["cost"] = int(result.intervened) + (name in collided)
-            missed = np.linalg.norm(after.get(name, result.point) - result.point)
-            if missed > self._margin and not self.shields_of(name)[0].dynamics:
+            # With momentum a simulator may cap the speed, which is as safe.
+            least = self._before[name] if self._body_of(name).dynamics else result.point
+            if _distance_to_segment(after.get(name, least), least, result.point) > self._margin:
                 self._warn(
                     "An agent did not end where its action should have taken it, so the guarantee "
                     "does not hold. Check to_step and to_action, or widen the margin."
@@ -195,16 +212,17 @@ class Guard:
         return np.reshape(axes, (-1, 3))
 
     def _audit(self, after: dict[Any, Floats]) -> set[Any]:
-        names = [name for name in self._before if name in after]
-        if not names:
+        agents = [name for name in self._results if name in after]
+        names = agents + [k for k in self._before if k in after and k not in self._results]
+        if not agents:
             return set()
         moves, sweeps = np.zeros((1, len(names)), _MOVE), np.zeros((1, len(names)), SWEEP)
         moves["position"] = padded(np.array([self._before[name] for name in names]))
         moves["point"] = padded(np.array([after[name] for name in names]))
         moves["body"], sweeps["index"] = self._axes(names, len(after[names[0]])), range(len(names))
-        collided = np.zeros(moves.shape, bool)
+        collided = np.zeros((1, len(agents)), bool)
         audit_bodies(moves, sweeps, np.zeros(1, VERDICT), collided)
-        return {name for name, hit in zip(names, collided[0], strict=True) if hit}
+        return {name for name, hit in zip(agents, collided[0], strict=True) if hit}
 
     def _warn(self, message: str) -> None:
         if message not in self._warned:
@@ -224,12 +242,19 @@ def _checked(positions: Vectors) -> dict[Any, Floats]:
     return points
 
 
-def _held(result: Result, position: Floats) -> Result:
+def _distance_to_segment(point: Floats, start: Floats, end: Floats) -> float:
+    along, offset = end - start, point - start
+    share = np.clip(offset @ along / (along @ along or 1.0), 0, 1)
+    return float(np.linalg.norm(offset - share * along))
+
+
+def _changed(result: Result, step: Floats, status: Status) -> Result:
+    """The answer with another step, because the action space could not express its own."""
     return result._replace(
-        point=position,
-        step=0 * position,
-        status=max(result.status, Status.HELD),
+        point=result.point - result.step + step,
+        step=step,
+        status=max(result.status, status),
         intervened=True,
-        correction=np.linalg.norm(result.proposed),
+        correction=np.linalg.norm(result.proposed - step),
         cause=result.cause or Cause.BOUNDS,
     )

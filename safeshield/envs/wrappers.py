@@ -125,7 +125,8 @@ class ShieldedEnv(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
     ) -> None:
         maps = {"position": position, "to_step": to_step, "to_action": to_action, "others": others}
         sizes = {"radius": radius, "max_step": max_step, "other_radius": other_radius}
-        gymnasium.utils.RecordConstructorArgs.__init__(self, **options | maps | sizes)
+        arguments: dict[str, Any] = {**options, **maps, **sizes}
+        gymnasium.utils.RecordConstructorArgs.__init__(self, **arguments)
         gymnasium.Wrapper.__init__(self, env)
         self._spaces = {_EGO: check_shieldable("this environment", env.action_space)}
         self._position, self._others = position, others

@@ -14,6 +14,7 @@ from safeshield.errors import InputError
 
 _FLAT = 1e-12  # A polytope thinner than this share of its length has lost a dimension.
 _THIN = 1e-7  # Linear programs cannot tell thinner from flat.
+_FEW_PLANES = 32  # Of a flat polytope, every corner that so many form is tried. More thicken it.
 _INFEASIBLE, _UNBOUNDED = 2, 3  # Statuses of scipy's linprog.
 
 
@@ -78,10 +79,10 @@ def vertices_of_inequalities(normals: Floats, offsets: Floats) -> Floats:
         raise InputError("The polytope is empty: no point meets all of its inequalities.")
     if ball.status == _UNBOUNDED or not _surround_zero(normals):
         raise InputError("The polytope is unbounded. Add inequalities that close it on every side.")
-    if ball.x[dim] > _THIN:
+    if ball.x[dim] > _THIN or len(normals) > _FEW_PLANES:
+        limits += 0.0 if ball.x[dim] > _THIN else 10 * _THIN  # Qhull needs an interior.
         found = HalfspaceIntersection(np.column_stack([normals, -limits]), ball.x[:dim])
         return origin + scale * found.intersections
-    # Qhull needs an interior, so try every corner that the planes form.
     subsets = np.array(list(itertools.combinations(range(len(normals)), dim)))
     subsets = subsets[np.abs(np.linalg.det(normals[subsets])) > _FLAT]
     corners = np.linalg.solve(normals[subsets], limits[subsets, None])[..., 0]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from safeshield._checks import Floats, amount, choice, dimension, floats
+from safeshield._checks import Floats, amount, choice, dimension, finite, floats
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Ellipsoid
 from safeshield.policies.base import Policy
@@ -15,6 +15,8 @@ from safeshield.policies.loading import load_policy
 from safeshield.policies.robot_view import PolicyDriver
 from safeshield.sensing.membership import SetFilter
 from safeshield.sensing.tracks import Measurement, Tracks
+from safeshield.shield.bodies import body_axes, equivalent_range
+from safeshield.shield.engine import MARGIN
 from safeshield.shield.result import Result, Status
 from safeshield.shield.shield import Shield, project
 
@@ -42,8 +44,11 @@ class SafeController:
         radius: Of the body, or its semi-axes.
         max_speed: In metres a second.
         output: Whether the function returns a ``"velocity"`` or a ``"waypoint"``.
-        neighbor_speed: The top speed of the others, by default ``max_speed``.
+        neighbor_speed: The top speed of the others, by default ``max_speed``. It must bound
+            everybody who may be unseen, and so must
+        neighbor_radius: their radius or semi-axes, by default ``radius``.
         sensing_range: Within which every neighbour is reported. By default all that matter are.
+        latency: The most seconds by which the sensor's report, even an empty one, is out of date.
         forget_after: Seconds after which a neighbour that is no longer reported counts as gone.
             Until then its estimate grows. Use infinity, and `forget`, to decide for yourself.
         synchronized: Promise that all robots tick at the same instants. They may then come closer,
@@ -62,7 +67,9 @@ class SafeController:
         *,
         output: str = "velocity",
         neighbor_speed: float | None = None,
+        neighbor_radius: ArrayLike | None = None,
         sensing_range: float = math.inf,
+        latency: float = 0.0,
         forget_after: float = 2.0,
         synchronized: bool = False,
         **options: Any,
@@ -77,9 +84,13 @@ class SafeController:
         self._range = amount("sensing_range", sensing_range, zero=False, infinite=True)
         self._waypoints = choice("output", output, ("velocity", "waypoint")) == "waypoint"
         self._synchronized = synchronized
-        self._tracks = Tracks(
-            self._their_speed, amount("forget_after", forget_after, infinite=True)
+        self._latency = amount("latency", latency)
+        self._their_size = finite(
+            "neighbor_radius", radius if neighbor_radius is None else neighbor_radius
         )
+        self._margin = options.get("margin", MARGIN)
+        patience = amount("forget_after", forget_after, infinite=True)
+        self._tracks = Tracks(self._their_speed, self._their_size, self._latency, patience)
         self._controller, self._driver = controller, None
         if (
             isinstance(controller, Policy | type)
@@ -133,7 +144,7 @@ class SafeController:
         Args:
             position: The robot's own, now.
             goal: Passed on to the controller.
-            measurements: What was seen since the last tick, by name. None if the sensor is out.
+            measurements: What was seen since the last tick, by name. None if there is no report.
             dt: The longest that the command will be held. If the next tick is later, stop.
             now: A monotonic clock. Without it, the time since the last tick is taken to be the
                 longer of this ``dt`` and the last.
@@ -167,8 +178,8 @@ class SafeController:
     def _clear_range(self, position: Floats, measurements: Any, elapsed: float) -> float:
         """How far away everybody is who has no estimate."""
         if measurements is not None:
-            ages = [getattr(value, "age", 0.0) for value in measurements.values()]
-            return self._range - (self._their_speed + self._max_speed) * max(ages, default=0.0)
+            ages = [getattr(value, "age", None) or 0.0 for value in measurements.values()]
+            return self._range - (self._their_speed + self._max_speed) * max([self._latency, *ages])
         if self._last is None or self._range == math.inf:
             return 0.0
         moved = float(np.linalg.norm(position - self._last.position))
@@ -186,20 +197,23 @@ class SafeController:
         return step * (limit / length) if limit < length < math.inf else step
 
     def _filter(self, position: Floats, step: Floats, dt: float, clear: float) -> Result:
-        tracks, own = list(self._tracks.by_name.values()), self._shield.radius
+        tracks, dim = list(self._tracks.by_name.values()), len(position)
         overlap = 0.0 if self._synchronized else dt
         # The shield itself grows a bystander by its step.
         ahead = np.array([0.0 if track.latest.bystander else overlap for track in tracks])
-        radii = [own if t.latest.radius is None else t.latest.radius for t in tracks]
+        radii = [body_axes("A neighbour's radius", t.latest.radius, (), dim)[:dim] for t in tracks]
+        clear -= self._their_speed * overlap
+        if clear < math.inf:
+            own = body_axes("radius", self._shield.radius, (), dim)[:dim]
+            other = body_axes("neighbor_radius", self._their_size, (), dim)[:dim]
+            clear = equivalent_range(clear, own, other, self._margin)
         return self._shield.filter(
             position,
             position + step,
             self._tracks.ahead(ahead),
-            neighbor_radii=np.reshape(
-                [np.broadcast_to(r, len(position)) for r in radii], (-1, len(position))
-            ),
+            neighbor_radii=np.reshape(radii, (-1, dim)),
             bystander_steps=[t.speed * dt if t.latest.bystander else None for t in tracks],
-            clear_range=clear - self._their_speed * overlap,
+            clear_range=clear,
         )
 
 

@@ -61,8 +61,8 @@ class PolicyDriver:
         )
         for k, track in enumerate(nearest[: len(seen.centers)]):
             seen.centers[k], seen.entries[k] = track.center - position, track.shape[rows, columns]
-            radius = self._shield.radius if track.latest.radius is None else track.latest.radius
-            seen.velocities[k], seen.neighbor_axes[k] = track.velocity * seconds, radius
+            seen.velocities[k] = track.velocity * seconds
+            seen.neighbor_axes[k] = track.latest.radius
         self._add_obstacles(self._shield._for("position", dim)[0], position, flat)
         return self._policy(flat) * self._max_speed
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,14 @@ class Measurement:
 
     Attributes:
         ellipsoid: Held the neighbour's centre ``age`` seconds ago.
-        radius: Of its body, or its semi-axes. By default the robot's own.
+        age: By default the robot's ``latency``.
+        radius: Of its body, or its semi-axes. By default the robot's ``neighbor_radius``.
         max_speed: In metres a second. By default the robot's ``neighbor_speed``.
         bystander: Whether it moves without a shield.
     """
 
     ellipsoid: Ellipsoid
-    age: float = 0.0
+    age: float | None = None
     radius: Any = None
     max_speed: float | None = None
     bystander: bool = False
@@ -51,8 +52,9 @@ class Tracks:
         conflicts: How many measurements missed their prediction, which proves a bound wrong.
     """
 
-    def __init__(self, speed: float, forget_after: float) -> None:
-        self._speed, self._forget_after = speed, forget_after
+    def __init__(self, speed: float, radius: Floats, latency: float, forget_after: float) -> None:
+        self._usual = {"max_speed": speed, "radius": radius, "age": latency}
+        self._forget_after = forget_after
         self.by_name: dict[Hashable, Track] = {}
         self.conflicts = 0
 
@@ -60,10 +62,10 @@ class Tracks:
         self, measurements: Mapping[Any, Ellipsoid | Measurement] | None, elapsed: float, dim: int
     ) -> None:
         """Let time pass and take in what was seen. In an outage, None, nobody is forgotten."""
-        seen = {name: _checked(name, value, dim) for name, value in (measurements or {}).items()}
+        seen = {k: self._completed(_checked(k, v, dim)) for k, v in (measurements or {}).items()}
         tracks = self.by_name
         for name, value in seen.items():
-            speed = self._speed if value.max_speed is None else value.max_speed
+            speed = value.max_speed or 0.0
             if name not in tracks:
                 unknown = np.full(dim, math.nan)
                 tracks[name] = Track(value, speed, unknown, np.eye(dim), np.zeros(dim))
@@ -99,6 +101,10 @@ class Tracks:
         centers, shapes, _ = _PER_METRE.step_batch(*self._stacked(), steps=speeds * seconds)
         return list(map(Ellipsoid, centers, shapes))
 
+    def _completed(self, seen: Measurement) -> Measurement:
+        missing: Any = {k: usual for k, usual in self._usual.items() if getattr(seen, k) is None}
+        return replace(seen, **missing)
+
     def _stacked(self) -> tuple[Any, Any]:
         tracks = self.by_name.values()
         return [track.center for track in tracks], [track.shape for track in tracks]
@@ -115,6 +121,6 @@ def _checked(name: Hashable, value: Ellipsoid | Measurement, dim: int) -> Measur
         raise InputError(
             f"The measurement of {name!r} is {seen.ellipsoid.dim}D, but the robot {dim}D."
         )
-    amount(f"The age of {name!r}", seen.age)
+    amount(f"The age of {name!r}", seen.age or 0.0)
     amount(f"The max_speed of {name!r}", seen.max_speed or 0.0)
     return seen

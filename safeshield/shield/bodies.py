@@ -74,6 +74,13 @@ class Crowd(NamedTuple):
             )
 
 
+def equivalent_range(clear: float, own: Floats, other: Floats, margin: float) -> float:
+    """The range at which a twin restricts a step as much as ``other`` can at ``clear``."""
+    twins, both = (Crowd.of(np.array(bodies), margin, None) for bodies in ([own], [own, other]))
+    keep_out = own[0] + other[0] + margin if both.stretch == 1 else both.keep_out
+    return float(twins.keep_out + twins.stretch * (clear - keep_out) / both.stretch)
+
+
 def longest_claim(max_step: float, dynamics: Dynamics) -> float:
     """How far from an agent the space that it needs for one step can extend."""
     if isinstance(dynamics, Momentum):

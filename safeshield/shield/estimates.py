@@ -40,7 +40,7 @@ class Estimates:
         bystander_steps: Steps | None,
     ) -> None:
         self.envelopes: dict[int, Envelope] = {}
-        listed: list[Any] = list(sets) if hasattr(sets, "__iter__") else [sets]  # type: ignore[arg-type]
+        listed: list[Any] = list(sets) if hasattr(sets, "__iter__") else [sets]
         self._fixed_vertices, self._details = fixed_vertices, {}
         if radii is not None:
             self._details["body"] = body_axes("neighbor_radii", radii, (len(listed),), dim)

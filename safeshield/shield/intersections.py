@@ -11,6 +11,7 @@ from safeshield.geometry.sets import Ellipsoid, Intersection, Polytope
 
 MAX_ROUNDS = 60
 _CLOSE_ENOUGH = 1e-8  # How far outside an ellipsoid a binding point may be, relative to its size.
+_THICKNESS = 1e-5  # Likewise. It changes a round ellipsoid by only its square.
 _PADDING = 1e-10  # Outweighs the rounding of the polytope's vertices, likewise.
 
 
@@ -19,7 +20,7 @@ class Envelope:
 
     def __init__(self, name: str, region: Intersection) -> None:
         self._name = name
-        self._round = [part for part in region.parts if isinstance(part, Ellipsoid)]
+        self._round = [_solid(part) for part in region.parts if isinstance(part, Ellipsoid)]
         self._planes = [(part.A, part.b) for part in region.parts if isinstance(part, Polytope)]
         for part in self._round:
             axes = np.linalg.eigh(part.shape)[1].T
@@ -39,8 +40,7 @@ class Envelope:
         for binding in (share @ corners / share.sum() for share in weights if share.any()):
             for part in self._round:
                 size = np.sqrt(np.trace(part.shape))
-                shape = part.shape + (_CLOSE_ENOUGH * 10 * size + 1e-100) ** 2 * np.eye(part.dim)
-                normal = np.linalg.solve(shape, binding - part.center)
+                normal = np.linalg.solve(part.shape, binding - part.center)
                 normals, offsets = _touching(part, normal[None] / (np.linalg.norm(normal) or 1.0))
                 if normals[0] @ binding > offsets[0] + _CLOSE_ENOUGH * size:
                     self._planes.append((normals, offsets))
@@ -54,6 +54,12 @@ class Envelope:
             return Polytope(np.vstack(normals), np.hstack(offsets))
         except InputError:
             raise InputError(f"{self._name} is empty: its parts share no point.") from None
+
+
+def _solid(part: Ellipsoid) -> Ellipsoid:
+    """A flat ellipsoid is given some thickness, so that it has normals."""
+    padding = _THICKNESS**2 * np.trace(part.shape) + 1e-200
+    return Ellipsoid(part.center, part.shape + padding * np.eye(part.dim))
 
 
 def _touching(part: Ellipsoid, normals: Floats) -> tuple[Floats, Floats]:

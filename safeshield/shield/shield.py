@@ -120,8 +120,8 @@ class Shield:
             neighbors: For each neighbour, a set that holds its centre.
             neighbor_radii: Shape (K,), or (K, dim) for semi-axes.
             bystander_steps: For each neighbour its longest step if it has no shield, else None.
-            clear_range: Every agent that is not in ``neighbors`` is at least this far away, and no
-                larger than this one. The step is shortened so that it is safe from them too.
+            clear_range: Every agent that is not in ``neighbors`` is at least this far away, and has
+                this body or a smaller copy of it. The step is shortened to be safe from them too.
             heading: Of a unicycle, in radians from the x axis.
             velocity: With momentum, the last step taken.
         """

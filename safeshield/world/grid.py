@@ -45,9 +45,12 @@ def scratch_grid(count: int, dim: int) -> Grid:
     """This thread's grid for ``count`` bodies."""
     if getattr(_scratch, "key", None) != (count, dim):
         width = 1 if count <= _FEW else max(4, 1 << math.ceil(math.log2(count) / dim))
-        cells = np.zeros(width**dim + 1, np.int32), *np.zeros((2, count), _MEMBER)
+        starts, (places, members) = (
+            np.zeros(width**dim + 1, np.int32),
+            np.zeros((2, count), _MEMBER),
+        )
         rows = np.zeros(count + 1, np.int32), np.full(count, -1, np.int32), np.zeros(count)
-        _scratch.grid = Grid(dim, width, *cells, *rows, np.zeros(1, LANES))
+        _scratch.grid = Grid(dim, width, starts, places, members, *rows, np.zeros(1, LANES))
         _scratch.key = count, dim
     return _scratch.grid
 

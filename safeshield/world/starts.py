@@ -1,6 +1,7 @@
 """Refuses fixed starts and goals that no episode could use, and says whose they are."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import record
@@ -10,6 +11,7 @@ from safeshield.world.course import Course
 from safeshield.world.placement import GOAL, START
 from safeshield.world.solids import Solids
 
+Indices = NDArray[np.intp]
 _STANDING = record(position=3, point=3, body=3)
 
 
@@ -31,15 +33,21 @@ def check_fixed_points(course: Course, solids: Solids) -> None:
 
 
 def _check_apart(course: Course) -> None:
-    """Unlike ellipsoids must start outside the bound on their sum, a little more than apart."""
     who, points = course.fixed_points(START)
     if len(who) < 2:
         return
     from scipy.spatial import KDTree
 
+    tree, everyone = KDTree(points), np.arange(len(who))
+    # The nearest first, which finds a pile of bodies before every pair in it is listed.
+    _check_pairs(course, who, points, everyone.repeat(2), tree.query(points, k=2)[1].ravel())
+    near = tree.query_ball_point(points, 2 * np.linalg.norm(course.parts["body"][who], axis=1))
+    _check_pairs(course, who, points, everyone.repeat(list(map(len, near))), np.concatenate(near))
+
+
+def _check_pairs(course: Course, who: Indices, points: Floats, i: Indices, j: Indices) -> None:
+    """Unlike ellipsoids must start outside the bound on their sum, a little more than apart."""
     dim = course.dim
-    others = KDTree(points).query(points, k=min(len(who), 32))[1]
-    i, j = np.repeat(np.arange(len(who)), others.shape[1]), others.ravel()
     a, b = (course.parts["body"][who[k], :dim] for k in (i, j))
     size_a, size_b = (np.linalg.norm(axes, axis=1, keepdims=True) for axes in (a, b))
     contact = np.sqrt((a**2 / size_a + b**2 / size_b) * (size_a + size_b))

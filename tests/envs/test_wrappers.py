@@ -148,3 +148,84 @@ def test_other_particle_worlds_and_the_turn_taking_form():
     tag = shield_mpe(simple_tag_v4.parallel_env(continuous_actions=True, max_cycles=50))
     assert sum(episode(tag, POLICIES["ram"], seed).overlaps for seed in range(3)) == 0
     api_test(shield_mpe(simple_reference_v3.env(continuous_actions=True)), num_cycles=30)
+
+
+def test_a_bystander_that_walks_into_a_holding_agent_is_no_collision():
+    inner = Walker()
+    env = ShieldedEnv(
+        inner,
+        position=lambda _: inner.place,
+        to_step=lambda action: 0.1 * action,
+        to_action=lambda step, _: step / 0.1,
+        radius=0.2,
+        max_step=0.1,
+        others=lambda _: [(0.45, 0) if inner.place is start else (0.35, 0)],
+    )
+    start = None
+    env.reset()
+    start = inner.place
+    info = env.step(np.float32([1, 0]))[-1]
+    assert (info["status"], info["collision"]) == (ss.Status.HELD, False)
+
+
+class Pucks(collectors.Collectors):
+    """An action pushes, by up to 0.1 m a step along each axis."""
+
+    damping = 1.0
+
+    def reset(self, seed=None, options=None):
+        self.lasts = dict.fromkeys(self.possible_agents, np.zeros(2))
+        return super().reset(seed)
+
+    def coasting(self, name):
+        return (1 - self.damping) * self.lasts[name]
+
+    def step(self, actions):
+        self.lasts = {k: self.coasting(k) + a / 15 for k, a in actions.items()}
+        return super().step({k: step / collectors.DT for k, step in self.lasts.items()})
+
+
+def closest_of_two_pucks(gap, damping, push, believed=1.0):
+    inner = Pucks(2)
+    inner.damping = damping
+    env = ShieldedParallelEnv(
+        inner,
+        positions=lambda env: env.places,
+        velocities=lambda env: env.lasts,
+        to_step=lambda name, action: inner.coasting(name) + believed * action / 15,
+        to_action=lambda name, step, _: 15 * (step - inner.coasting(name)) / believed,
+        radius=0.2,
+        max_step=9.0,
+        dynamics=ss.Momentum(push, damping),
+    )
+    env.reset(seed=0)
+    inner.places, closest = {"robot_0": np.array([9.0, 9]), "robot_1": 9 + np.array(gap)}, np.inf
+    for _ in range(12):
+        before = np.array(list(inner.places.values()))
+        env.step(dict(zip(env.agents, 99 * (before[::-1] - before), strict=True)))
+        closest = min(closest, least_distance(before, np.array(list(inner.places.values()))))
+    return closest
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("push", [0.03, 0.1, 0.5])
+@pytest.mark.parametrize("damping", [1.0, 0.25])
+def test_momentum_is_safe_whether_the_motors_are_stronger_or_weaker_than_stated(damping, push, rng):
+    assert (
+        0.4
+        <= min(closest_of_two_pucks(rng.uniform(0.3, 0.8, 2), damping, push) for _ in range(9))
+        < 0.5
+    )
+
+
+def test_a_wrong_mapping_with_momentum_is_reported():
+    with pytest.warns(RuntimeWarning, match="did not end where"):
+        closest_of_two_pucks((1, 0.5), 0.25, 0.1, believed=0.2)
+
+
+def test_nan_in_a_part_of_the_action_that_does_not_move_holds():
+    env = shield_mpe(spread(1))
+    env.reset(seed=0)
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        infos = env.step({"agent_0": np.float32([np.nan, 1, 0, 0, 0])})[-1]
+    assert infos["agent_0"]["status"] == ss.Status.INVALID

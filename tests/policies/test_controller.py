@@ -164,3 +164,30 @@ def test_the_deployment_loop_swaps_its_robots():
 def test_the_examples_run_as_policies(module):
     result = ss.evaluate(f"{module.__name__}:policy", "random", episodes=2, n_agents=4).to_dict()
     assert (result["collisions"], result["arrival_rate"]) == (0, 1)
+
+
+@pytest.mark.parametrize("other", [1.0, (1.0, 0.3)])
+@pytest.mark.parametrize("told", [True, False])
+def test_a_blind_robot_allows_for_the_largest_neighbour(other, told):
+    robot = ss.SafeController(toward_goal, sensing_range=3, neighbor_radius=other if told else None)
+    position, last_gap = np.zeros(2), None
+    for tick in range(30):
+        command = robot.step(position, (9, 0), None if tick else {}, 0.1)
+        position = command.result.point
+        if command.velocity.any():
+            last_gap = 3 - 0.1 * (tick + 1) - position[0] - 1.2
+    assert (last_gap >= 0) == told
+
+
+@pytest.mark.parametrize(("latency", "collides"), [(0.4, False), (0.0, True)])
+def test_an_empty_report_can_be_late_too(latency, collides):
+    robots = [ss.SafeController(toward_goal, sensing_range=1.1, latency=latency) for _ in range(2)]
+    history = [np.array([[0, 0], [3.0, 0]])] * 5
+    for _ in range(60):
+        old, now = history[-5], history[-1]
+        in_range = old[1, 0] - old[0, 0] <= 1.1
+        seen = [{"other": ss.Measurement(ball(p, 0), 0.4)} if in_range else {} for p in old[::-1]]
+        moves = map(ss.SafeController.step, robots, now, [(9, 0), (-9, 0)], seen, [0.1, 0.1])
+        history.append(np.array([command.result.point for command in moves]))
+    closest = min(places[1, 0] - places[0, 0] for places in history)
+    assert (closest < 0.4) == collides

@@ -151,3 +151,12 @@ def test_a_crowd_that_cannot_matter_changes_no_answer(cell, rng):
         many = shield.filter((0, 0), goal, near + far, bystander_steps=steps + [None] * 30)
         assert many.correction == pytest.approx(few.correction, abs=1e-7)
         assert many.status == few.status
+
+
+@pytest.mark.parametrize("side", [0.5, 500])
+def test_a_flat_ellipsoid_can_be_intersected(side, rng):
+    axes = np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    disc = ss.Ellipsoid((0.6, 0, 0), (axes * [0, 0.01, 0.02]) @ axes.T)
+    box = ss.Polytope.box(disc.center - side, disc.center + side)
+    alone, both = (ss.project((0, 0, 0), (1, 0.2, 0.1), [s]) for s in (disc, disc & box))
+    assert 0 <= both.correction - alone.correction < 1e-5 * side

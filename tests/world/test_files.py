@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import safeshield as ss
@@ -131,3 +132,13 @@ def test_a_missing_file_and_a_mistyped_name():
         ss.load_scenario("nowhere.toml")
     with pytest.raises(ss.InputError, match="Did you mean 'circle'"):
         ss.load_scenario("cricle")
+
+
+def test_large_bodies_that_start_overlapped_are_found_among_many_small_ones():
+    specks = [
+        {"start": (x, y), "radius": 0.001} for x in np.arange(-20, 20) / 200 for y in (1.9, 2)
+    ]
+    large = [{"start": (x, 0), "radius": 2.0} for x in (-1.99, 1.99)]
+    agents = [agent | {"goal": (0, 9)} for agent in large + specks]
+    with pytest.raises(ss.InputError, match=r"agent 0.*agent 1.*overlap"):
+        ss.evaluate("straight", ss.Scenario(agents=agents), 1)
