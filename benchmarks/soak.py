@@ -7,6 +7,7 @@ import argparse
 import itertools
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,7 +106,8 @@ def soak(scenario: ss.Scenario, policy: str, agent_steps: int, seed: int = 0) ->
     """Run ``hunter`` or a built-in policy for at least that many agent-steps."""
     each = batch_env(scenario, 1).n_agents
     worlds = min(max(agent_steps // (each * _EPISODE), 1), _MOST_WORLDS)
-    env, random = batch_env(scenario, worlds, max_cycles=_EPISODE), np.random.default_rng(seed)
+    env = batch_env(scenario, worlds, threads=1, max_cycles=_EPISODE)
+    random = np.random.default_rng(seed)
     observations, _ = env.reset(seed)
     built_in = None if policy == "hunter" else load_policy(policy)
     if built_in:
@@ -140,7 +142,9 @@ def main() -> None:
     for name, scene in SCENES.items():
         runs = list(variants(scene))
         share = int(arguments.agent_steps / len(SCENES) / len(runs)) + 1
-        table = np.array([soak(scenario, policy, share, next(seeds)) for scenario, policy in runs])
+        with ProcessPoolExecutor() as pool:
+            jobs = [pool.submit(soak, *run, share, next(seeds)) for run in runs]
+        table = np.array([job.result() for job in jobs])
         sums, least = Tally(*table.sum(axis=0)), table[:, -1].min()
         total, collisions = total + sums.agent_steps, collisions + sums.collisions
         rate = sums.interventions / sums.agent_steps

@@ -1,7 +1,7 @@
 """One projection, beside ECOS on the paper's cone program."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,21 +54,23 @@ def ecos_time(problems: Problems) -> float:
     return float(np.median(times))
 
 
-def native_times(problems: Problems) -> tuple[float, float]:
-    """Seconds a problem: in one batch from raw arrays, and in one call each from `Ellipsoid`s."""
-    calls = [
-        (at, goal, list(map(ss.Ellipsoid, *sets)))
-        for at, goal, *sets in zip(*problems, strict=True)
-    ]
-    batch, each = race(
-        lambda: POINT.filter_batch(*problems), lambda: [ss.project(*call) for call in calls]
-    )
-    return batch / len(calls), each / len(calls)
+def native_timer(problems: Problems) -> Callable[[], Any]:
+    """Times a problem: in one batch from raw arrays, and in one call each from `Ellipsoid`s."""
+    rows = zip(*problems, strict=True)
+    calls = [(at, goal, list(map(ss.Ellipsoid, *sets))) for at, goal, *sets in rows]
+    rivals = lambda: POINT.filter_batch(*problems), lambda: [ss.project(*call) for call in calls]
+    return lambda: np.divide(race(*rivals, rounds=3), len(calls))
+
+
+def all_times(problems: Problems, turns: int) -> Any:
+    """ECOS's, and ours batched and singly. They take turns, as in `race`."""
+    shares = [Problems(*(array[turn::turns] for array in problems)) for turn in range(turns)]
+    native = native_timer(problems)
+    return np.median([(ecos_time(share), *native()) for share in shares], axis=0)
 
 
 def paper() -> Iterator[Row]:
-    problems = draw(INSTANCES, 100)
-    ecos, (batch, each) = ecos_time(problems), native_times(problems)
+    ecos, batch, each = all_times(draw(INSTANCES, 100), turns=15)
     peer = f"ECOS {duration(ecos)}"
     yield at_least("100 ellipsoids in 3D, batched", duration(batch), peer, ecos / batch, 500)
     yield at_least("The same, one `project` call each", duration(each), peer, ecos / each, 150)
@@ -98,11 +100,10 @@ def plot(path: Path) -> None:
     """Time against the number of ellipsoids: the paper's timing figure."""
     from matplotlib.figure import Figure
 
-    problems = [draw(40, count) for count in COUNTS]
-    times = 1e6 * np.array([(ecos_time(some), *native_times(some)[::-1]) for some in problems])
+    times = 1e6 * np.array([all_times(draw(60, count), turns=3) for count in COUNTS])
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.subplots()
-    names = "ECOS, solver time alone", "safeshield, one call each", "safeshield, batched"
+    names = "ECOS, solver time alone", "safeshield, batched", "safeshield, one call each"
     for column, name, style in zip(times.T, names, ("s-C1", "o-C0", "^-C2"), strict=True):
         axes.loglog(COUNTS, column, style, label=name)
     axes.set(xlabel="Ellipsoids in 3D", ylabel="Time a projection, µs")

@@ -12,7 +12,8 @@ from benchmarks.speed.timing import Row, Work, at_least, at_most, duration, race
 from safeshield.envs import batch_env, parallel_env
 
 AGENTS = 8
-BATCHES = (256, 1024, 4096, 16384)
+WORLDS = 8192
+BATCHES = (1024, 2048, 4096, 8192, 16384)
 
 
 def _actions(*shape: int) -> Iterator[Any]:
@@ -36,25 +37,27 @@ def _vmas(worlds: int, threads: int) -> Work:
     return lambda: env.step(list(torch.from_numpy(next(actions))))
 
 
-def _best_rate(
-    make: Callable[..., Work], threads: int, rounds: int, calls: int
-) -> tuple[float, int]:
-    """Agent-steps a second at the best batch size, and that size."""
-    rates = []
-    for worlds in BATCHES:
-        repeats = max(1, calls // worlds)
-        (seconds,) = race(make(worlds, threads=threads), rounds=rounds, repeats=repeats)
-        rates.append((worlds * AGENTS / seconds, worlds))
-    return max(rates)
+def _fastest(make: Callable[[int, int], Work]) -> tuple[Work, int, int]:
+    """A step at the batch size and number of threads that suit it best, and those."""
+    trials = []
+    for worlds, threads in itertools.product(BATCHES, (1, 2)):
+        (seconds,) = race(make(worlds, threads), rounds=3)
+        trials.append((seconds / worlds, worlds, threads))
+    _, worlds, threads = min(trials)
+    return make(worlds, threads), worlds, threads
+
+
+def _rate(worlds: int, seconds: float) -> str:
+    return f"{worlds * AGENTS / seconds / 1e6:.3g} M/s at {worlds:,} worlds"
 
 
 def batches() -> Iterator[Row]:
-    one, two = (_best_rate(_ours, threads, 9, 50_000) for threads in (1, 2))
-    peer = max(_best_rate(_vmas, threads, 3, 1) for threads in (1, 2))
-    texts = [f"{rate / 1e6:.3g} M/s at {worlds} worlds" for rate, worlds in (one, two, peer)]
-    work = "`batch_env`, agent-steps on two cores"
-    yield at_least(work, texts[1], f"VMAS {texts[2]}", two[0] / peer[0], 20)
-    yield at_least("Two cores against one", texts[1], f"one: {texts[0]}", two[0] / one[0], 1.6)
+    peer, size, threads = _fastest(_vmas)
+    steps = [_ours(WORLDS, threads=2), _ours(WORLDS, threads=1), peer]
+    two, one, theirs = race(*steps, repeats=5)
+    ours, beside = _rate(WORLDS, two), f"VMAS {_rate(size, theirs)}, {threads} threads"
+    yield at_least("`batch_env`, agent-steps", ours, beside, theirs / size / (two / WORLDS), 20)
+    yield at_least("Two cores against one", ours, f"one: {_rate(WORLDS, one)}", one / two, 1.6)
 
 
 def _stepper(env: Any, action: Callable[[Any], Any], size: int) -> Work:
@@ -100,7 +103,7 @@ def _peak_memory(agents: int) -> float:
 
 
 def scaling() -> Iterator[Row]:
-    large, small = race(_ours(1, 10_000), _ours(1, 1000), repeats=10)
+    large, small = race(_ours(1, 10_000), _ours(1, 1000), rounds=31, repeats=10)
     yield at_most(
         "10,000 agents, a step", duration(large), f"1,000: {duration(small)}", large / small, 12
     )
@@ -114,6 +117,6 @@ def far_obstacles() -> Iterator[Row]:
     places = [(0, 0), *itertools.product(range(50, 150), repeat=2)]
     discs = [{"shape": "disc", "center": place, "radius": 0.3} for place in places]
     scenes = [ss.Scenario(obstacles=some, waypoints=False) for some in (discs, discs[:1])]
-    many, none = race(*(_ours(64, scenario=scene) for scene in scenes), repeats=50)
+    many, none = race(*(_ours(64, scenario=scene) for scene in scenes), rounds=99, repeats=20)
     work = "64 worlds with 10,000 far obstacles, a step"
     yield at_most(work, duration(many), f"without: {duration(none)}", many / none, 1.1)

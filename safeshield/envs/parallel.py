@@ -104,18 +104,18 @@ class Navigation(ParallelEnv):
         if not names:
             raise InputError("No episode is running. Call reset() first.")
         observations, outcomes = simulator.step(self._stacked(actions))
-        world, outcomes = simulator.worlds[0], outcomes[0]
-        terminated, truncated = bool(world["terminated"]), bool(world["truncated"])
+        worlds, outcomes = simulator.worlds, outcomes[0]
+        terminated, truncated = worlds["terminated"].item(), worlds["truncated"].item()
         if terminated or truncated:
             self.agents = []
         if self.render_mode == "human":
             self.render()
         return (
-            dict(zip(names, observations[0], strict=True)),
-            dict(zip(names, outcomes["reward"].tolist(), strict=True)),
+            dict(zip(names, observations[0], strict=False)),
+            dict(zip(names, outcomes["reward"].tolist(), strict=False)),
             dict.fromkeys(names, terminated),
             dict.fromkeys(names, truncated),
-            dict(zip(names, info_dicts(outcomes, simulator.dim), strict=True)),
+            dict(zip(names, info_dicts(outcomes, simulator.dim), strict=False)),
         )
 
     def render(self) -> NDArray[np.uint8] | None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from safeshield._compile import Table
 
 _BOUND = 1e20  # Gymnasium's checker objects to infinity. No length or squared length gets here.
+_NUMBERS = ("status", "cause", "intervened", "correction", "collision", "arrived", "cost")
 
 
 def action_space(dim: int) -> Box:
@@ -21,22 +22,14 @@ def vector_space(size: int) -> Box:
 
 def info_arrays(outcomes: Table, dim: int) -> dict[str, NDArray[Any]]:
     """The info keys as views of a table of `OUTCOME`."""
-    return {
-        "proposed_step": outcomes["proposed"][..., :dim],
-        "executed_step": outcomes["executed"][..., :dim],
-        "status": outcomes["status"],
-        "cause": outcomes["cause"],
-        "intervened": outcomes["intervened"],
-        "correction": outcomes["correction"],
-        "collision": outcomes["collision"],
-        "arrived": outcomes["arrived"],
-        "cost": outcomes["cost"],
-    }
+    steps = {f"{kind}_step": outcomes[kind][..., :dim] for kind in ("proposed", "executed")}
+    return steps | {key: outcomes[key] for key in _NUMBERS}
 
 
 def info_dicts(outcomes: Table, dim: int) -> list[dict[str, Any]]:
     """The same keys for each row of ``outcomes``, with Python's own numbers."""
-    columns = [a if a.ndim > 1 else a.tolist() for a in info_arrays(outcomes, dim).values()]
+    steps = outcomes["proposed"][:, :dim], outcomes["executed"][:, :dim]
+    numbers = [outcomes[key].tolist() for key in _NUMBERS]
     return [
         {
             "proposed_step": proposed,
@@ -49,6 +42,6 @@ def info_dicts(outcomes: Table, dim: int) -> list[dict[str, Any]]:
             "arrived": arrived,
             "cost": cost,
         }
-        for proposed, executed, status, cause, intervened, correction, collision, arrived, cost
-        in zip(*columns, strict=True)
+        for status, cause, intervened, correction, collision, arrived, cost, proposed, executed
+        in zip(*numbers, *steps, strict=False)  # Running an array to its end is slow.
     ]  # fmt: skip

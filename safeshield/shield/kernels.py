@@ -4,6 +4,7 @@ import math
 
 from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel
+from safeshield._prefetch import AHEAD, prefetch
 from safeshield.geometry.convex import Polytopes
 from safeshield.geometry.obstacles import Obstacles
 from safeshield.geometry.vectors import ZERO, Vec, is_finite, put, vec
@@ -41,7 +42,8 @@ def shield_agents(
     """Fill in the answer of each `AGENT`. It reads that agent's own estimates and no other row."""
     settings, polytopes = options[0], Polytopes(vertices, work.planes)
     for i in range(len(agents)):
-        agent = agents[i]
+        agent, soon = agents[i], agents[min(i + AHEAD, len(agents) - 1)]
+        prefetch(estimates, soon.first, min(soon.count, AHEAD))
         agent.turn = agent.advance = 0.0
         if not _knows_itself(agent):
             put(agent.point, vec(agent.position))

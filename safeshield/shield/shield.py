@@ -23,7 +23,7 @@ from safeshield.shield.native import MAX_ITERATIONS
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Cause, Result, Status
 
-_SETS_AT_ONCE = 2048  # A batch is packed in pieces that stay in the processor's cache.
+_SETS_AT_ONCE = 4096  # A batch is packed in pieces that stay in the processor's cache.
 _STATUSES, _CAUSES = tuple(Status), tuple(Cause)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._compile import Record, Table, entry, kernel, record
+from safeshield._prefetch import AHEAD, prefetch
 from safeshield.world.contact import Point, along, body_gap, point, polytope_gap
 from safeshield.world.solids import Solids, ball_gap, next_leaf
 
@@ -30,6 +31,7 @@ def _sort_boxes(sweep: Table, bodies: Table) -> None:
     """Insertion sort, since a step hardly changes the order."""
     for i in range(len(sweep)):
         index, at = sweep[i].index, i
+        prefetch(bodies, sweep[min(i + AHEAD, len(sweep) - 1)].index, 1)
         body = bodies[index]
         radius = max(point(body.body))
         left = min(body.position[0], body.point[0]) - radius

@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._compile import Table, kernel, record
+from safeshield._prefetch import prefetch
 from safeshield.geometry.vectors import Vec, dot, put, vec
 from safeshield.sensing.lanes import LANES
 
 _MEMBER = record(position=3, index=int)
 _FEW = 32  # Up to this many bodies share one cell: comparing all pairs is quicker.
+_RUN = 10  # Members that a run usually has at most.
 _scratch = threading.local()
 
 
@@ -103,10 +105,11 @@ def fill_grid(grid: Grid, bodies: Table, side: float) -> None:
 def find_near(grid: Grid, body: int, side: float) -> int:
     """List in ``grid.found``, and count, the others within the ``side`` given to `fill_grid`."""
     place, total, count = grid.places[body], len(grid.members), 0
-    position = vec(place.position)
+    position, soon = vec(place.position), grid.places[min(body + 2, total - 1)].index
     for run in range(run_count(grid)):
         first = run_start(grid, place.index, run)
         last = wrapped(grid, first + 2)
+        prefetch(grid.members, grid.starts[run_start(grid, soon, run)], _RUN)
         for at in range(grid.starts[first], grid.starts[last + 1] + total * (last < first)):
             member = grid.members[at if at < total else at - total]
             offset = vec(member.position) - position

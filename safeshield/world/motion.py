@@ -71,12 +71,11 @@ def advance_worlds(
     collided: NDArray[np.bool_],
     settings: Table,
     outcomes: Table,
-) -> None:
-    """Move every body to its point, and say what came of it."""
-    rules = settings[0]
+) -> bool:
+    """Move every body to its point, and say what came of it. False if any action was invalid."""
+    rules, valid = settings[0], True
     for w in range(len(worlds)):
         world, everyone = worlds[w], True
-        world.invalid = False
         for i in range(bodies.shape[1]):
             body, task = bodies[w, i], tasks[w, i]
             if i < rules.n_agents:
@@ -84,7 +83,7 @@ def advance_worlds(
                 outcome.collision = collided[w, i]
                 _score(outcome, body, task, rules)
                 everyone &= outcome.arrived
-                world.invalid |= body.status == Status.INVALID.value
+                valid &= body.status != Status.INVALID.value
             else:  # A bystander turns back at its goal, or where a wall has all but stopped it.
                 there = norm(vec(task.goal) - vec(body.point)) <= largest(vec(body.body))
                 task.wants_goal = there or body.correction > 0.9 * body.max_step
@@ -98,3 +97,4 @@ def advance_worlds(
         world.terminated = everyone and not rules.new_goals
         world.truncated = world.steps >= world.max_cycles and not world.terminated
         world.sensed = False
+    return valid

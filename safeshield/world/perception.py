@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._compile import Record, Table, entry, kernel
+from safeshield._prefetch import AHEAD, prefetch
 from safeshield.geometry.table import set_ellipsoid
 from safeshield.geometry.vectors import IDENTITY, ZERO, norm, put, sym, vec
 from safeshield.sensing.chance import uniform
@@ -56,6 +57,13 @@ def _list_neighbors(
         task.first, task.count = at, near
         at += near
     return at
+
+
+@kernel
+def _fetch_sources(link: Record, pages: Table, parts: Table, grid: Grid) -> None:
+    prefetch(pages, link.previous, 1)
+    prefetch(parts, link.identity, 1)
+    prefetch(grid.places, link.identity, 1)
 
 
 @kernel
@@ -121,6 +129,8 @@ def sense_worlds(
             return False
         world.page, world.sensed, world.estimates = 1 - world.page, True, stop - start
         done = start
+        for page in range(2 * w + 2, 2 * w + 4):  # The next world's.
+            prefetch(links, page * room, min(world.estimates, WIDTH))
         for i in range(rules.n_agents):
             agent, task = bodies[w, i], tasks[w, i]
             agent.first, agent.count = task.first, task.count
@@ -129,12 +139,17 @@ def sense_worlds(
                 for k in range(count):
                     link = links[done + k]
                     blind = rules.outage_rate > 0.0 and tasks[w, link.observer].blind_steps > 0
+                    prefetch(pages, done + k, 1)
+                    if done + WIDTH + k < stop:
+                        _fetch_sources(links[done + WIDTH + k], pages, parts, grid)
                     _load(lanes, k, link, pages, parts[link.identity], blind, grid)
                 update_lanes(lanes, count, sensor, world, rules.filtered, rules.dim)
                 for k in range(count):
                     other = links[done + k].identity
                     _store(lanes, k, pages[done + k], other, parts[other])
                 done += count
+            size = observations.shape[2]
+            prefetch(observations, (w * rules.n_agents + i + AHEAD) * size, size)
             observe(observations[w, i], agent, vec(task.waypoint), pages, rules, grid)
         for i in range(rules.n_agents):
             _pass_time(bodies[w, i], tasks[w, i], world, rules)

@@ -62,7 +62,6 @@ WORLD = record(
     sensed=bool,  # False until the estimates are those of the current positions.
     terminated=bool,
     truncated=bool,
-    invalid=bool,  # Whether any action in the last step was.
     estimates=int,  # How many are current,
     misses=int,  # and how many of those do not hold the truth. Counted only for Gaussian errors.
     **dict.fromkeys(VERDICT.names or (), int) | {"clearance": float},

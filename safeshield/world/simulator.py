@@ -32,7 +32,7 @@ from safeshield.world.starts import check_fixed_points
 if TYPE_CHECKING:
     from safeshield.world.planner import Planner
 
-_BLOCK = 1024  # Bodies that one thread takes through a whole step while they are in its cache.
+_BLOCK = 1024, 4096  # The least and most bodies that one thread takes through a step at once.
 _FIRST_ROOM = 12  # Estimates for each agent that a block starts with room for.
 _MAX_BODIES = 10_000_000
 _OBSTACLE_VIEW = 6.0  # In radii, beyond what the agent can reach in a step.
@@ -98,7 +98,8 @@ class Simulator:
         for size in ("body", "max_step"):
             self.bodies[size] = course.parts[size]
         self.bodies["max_acceleration"], self.bodies["clear"] = scenario.max_acceleration, np.inf
-        each, room = max(1, _BLOCK // shape[1]), self.n_agents * min(shape[1], _FIRST_ROOM)
+        share = int(np.clip(self.bodies.size // (4 * self.threads), *_BLOCK))
+        each, room = max(1, share // shape[1]), self.n_agents * min(shape[1], _FIRST_ROOM)
         tables = self.worlds, self.bodies, self.tasks
         self._blocks = [
             Block(slice(first, min(first + each, self.n_worlds)), tables, self.n_agents, room)
@@ -106,7 +107,7 @@ class Simulator:
         ]
         self._renews = scenario.new_goals or shape[1] > self.n_agents
         self._max_cycles = scenario.max_cycles
-        self._started = self._warned = False
+        self._started = self._saw_invalid = self._warned = False
 
     @property
     def positions(self) -> Floats:
@@ -183,7 +184,8 @@ class Simulator:
         """Step every world. ``actions`` has shape (worlds, agents, dim)."""
         if not self._started:
             raise InputError("Call reset() before step().")
-        moves = floats("actions", actions, self.n_worlds, self.n_agents, self.dim).copy()
+        moves = floats("actions", actions, self.n_worlds, self.n_agents, self.dim)
+        moves = moves if moves.flags.carray else moves.copy()  # One kind, so one compiled kernel.
         step = Step(self._new_observations(), np.empty((self.n_worlds, self.n_agents), OUTCOME))
         if len(self._blocks) == 1:
             self._step_block(self._blocks[0], moves, step)
@@ -191,7 +193,7 @@ class Simulator:
             run_all(lambda block: self._step_block(block, moves, step), self._blocks, self.threads)
         if self.course.obstacles:
             self._guide(np.ones(self.n_worlds, bool), step.observations)
-        if not self._warned and np.count_nonzero(self.worlds["invalid"]):
+        if self._saw_invalid and not self._warned:
             self._warned = True
             warnings.warn(
                 "An action held NaN or infinity, so its agent holds, with the status INVALID. "
@@ -209,7 +211,8 @@ class Simulator:
         audit_bodies(bodies, block.sweeps, worlds, collided)
         if self.course.obstacles:
             audit_obstacles(bodies, self._solids, worlds, collided)
-        advance_worlds(worlds, bodies, tasks, collided, self._rules, step.outcomes[span])
+        if not advance_worlds(worlds, bodies, tasks, collided, self._rules, step.outcomes[span]):
+            self._saw_invalid = True
         if self._renews:
             renew_goals(worlds, tasks, parts, self.course.boxes, self._solids, self.course.spacing)
         self._sense(block, step.observations)

@@ -4,6 +4,7 @@ from scipy.spatial.distance import pdist
 
 import safeshield as ss
 from safeshield.envs import batch_env, decode_observation
+from safeshield.policies import load_policy
 from safeshield.sensing.chance import spawn_seeds
 from safeshield.world.simulator import Simulator
 
@@ -120,12 +121,17 @@ def test_with_new_goals_agents_keep_arriving(scenario):
 
 
 @pytest.mark.parametrize("dynamics", ["unicycle", "momentum"])
-def test_dynamics_keep_their_limits(dynamics, rng):
-    env = batch_env(n_worlds=16, dynamics=dynamics)
-    before = decode_observation(env.reset(seed=0)[0])
-    for _ in range(100):
+@pytest.mark.parametrize("name", ["chase", "random"])
+def test_dynamics_keep_their_limits_and_never_collide(dynamics, name, size):
+    env = batch_env(n_worlds=size(16, 1250), dynamics=dynamics, max_cycles=999, new_goals=True)
+    observations, policy = env.reset(seed=0)[0], load_policy(name)
+    policy.reset(spawn_seeds(0, 8 * env.n_worlds))
+    before = decode_observation(observations)
+    for _ in range(size(100, 500)):
         start = env.positions
-        after = decode_observation(env.step(rng.normal(size=start.shape) - start)[0])
+        observations, *_, info = env.step(policy(observations))
+        after = decode_observation(observations)
+        assert not info["collisions"].any()
         steps = env.positions - start
         assert np.linalg.norm(steps, axis=-1).max() <= 0.1 + 1e-12
         if dynamics == "momentum":
