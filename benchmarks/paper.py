@@ -19,6 +19,7 @@ BARE = {"shield": False}
 PLANAR: dict[str, tuple[str, dict[str, Any]]] = {
     "ORCA": ("orca", BARE),
     "ORCA, zero noise": ("orca", BARE | {"noise": 0}),
+    "ORCA, zero noise, 32 agents": ("orca", BARE | {"noise": 0, "n_agents": 32}),
     "ORCA, padded by 0.05 m": ("orca+0.05", BARE),
     "ORCA, padded by 0.1 m": ("orca+0.1", BARE),
     "ORCA under the shield": ("orca", {}),
