@@ -3,6 +3,7 @@
 import difflib
 import functools
 import importlib
+import inspect
 import math
 import numbers
 from collections.abc import Iterable
@@ -85,6 +86,17 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"Unknown {name} {value!r}. {suggestion(value, options)}")
     return value
+
+
+def takes(function: Any, count: int) -> bool:
+    """Whether a function can be called with that many arguments, as far as can be told."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # Some built-in functions have no signature.
+        pass
+    return True
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that help is instant."""
 
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
 
@@ -11,7 +12,7 @@ from safeshield.cli import compare, evaluate, render, report, scenarios, train
 from safeshield.cli.compiling import announce_compiling
 from safeshield.errors import SafeShieldError
 
-BAD_INPUT = 2
+BAD_INPUT, CRASHED = 2, 3  # Python's own 1 would look like a threshold that was missed.
 _UsageError: Any = typer.BadParameter.__base__  # Which typer does not export by name.
 
 app = typer.Typer(
@@ -53,6 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _refuse(str(error))
     except _UsageError as error:
         _refuse(error.format_message())
+    except Exception:
+        traceback.print_exc()
+        status = CRASHED
     if status:
         sys.exit(status)
 

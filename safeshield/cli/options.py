@@ -28,7 +28,9 @@ Address = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Any other scenario setting. May be repeated."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Any other setting, as in TOML. May be repeated."
+    ),
 ]
 Policy = Annotated[
     str,
@@ -56,7 +58,11 @@ def scenario_settings(
     from safeshield.world import scenario
 
     flags = {"n_agents": agents, "dim": dim, "noise": noise, "max_cycles": max_cycles, "cell": cell}
-    settings = parse_pairs("--set", pairs) | {k: v for k, v in flags.items() if v is not None}
+    settings = parse_pairs("--set", pairs)
+    given = {key: value for key, value in flags.items() if value is not None}
+    if twice := settings.keys() & given.keys():
+        raise InputError(f"{min(twice)} is set twice: by its flag and by --set.")
+    settings |= given
     if strange := settings.keys() - scenario.Scenario.model_fields.keys():
         scenario.Scenario(**dict.fromkeys(strange))  # It refuses them, and names the likely ones.
     return settings | {"shield": False} if no_shield else settings

@@ -20,7 +20,7 @@ Page = Annotated[
 ]
 Outs = Annotated[
     list[Path] | None,
-    typer.Option("--out", metavar="FILE", help="Write .json, or .csv by episode. May be repeated."),
+    typer.Option("--out", metavar="FILE", help="Write .json, .csv or .html. May be repeated."),
 ]
 MaxCollisions = Annotated[
     int | None, typer.Option("--max-collisions", min=0, help="Exit with 1 if there are more.")
@@ -63,7 +63,7 @@ def targets(page: Path | None, outs: list[Path] | None) -> list[Path]:
     """The files to write, checked before any work is done."""
     from safeshield.evaluation.outputs import output_path
 
-    tables = [output_path(out, [".json", ".csv"]) for out in outs or ()]
+    tables = [output_path(out, [".json", ".csv", ".html"]) for out in outs or ()]
     return tables if page is None else [*tables, output_path(page, [".html"])]
 
 

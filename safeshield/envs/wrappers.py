@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, SupportsFloat
 
 import gymnasium
+import numpy as np
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper
@@ -18,6 +19,11 @@ _EGO = "the agent"
 
 def _bodies(radius: Any, max_step: Any, dynamics: Any) -> Callable[[Any], Body]:
     """Each setting is one value for all, or a mapping by name."""
+    if not isinstance(radius, Mapping) and np.ndim(radius):
+        raise InputError(
+            f"radius is {radius!r:.60}, which could be a radius for each agent or the semi-axes of "
+            "all. Give one number, or a mapping from each name to its radius or its semi-axes."
+        )
 
     def pick(setting: str, values: Any, name: Any) -> Any:
         if isinstance(values, Mapping) and name not in values:
@@ -40,8 +46,8 @@ class ShieldedParallelEnv(BaseParallelWrapper):
             whoever has left. A body that takes no action counts as a bystander.
         to_step: ``(agent, action)`` to the displacement that the action causes.
         to_action: ``(agent, step, proposed action)`` to an action that causes that displacement.
-        radius: One for all, or a mapping by name. Semi-axes make an ellipsoid.
-        max_step: Likewise.
+        radius: One number for all, or a mapping from each name to a radius or to semi-axes.
+        max_step: One for all, or a mapping by name.
         dynamics: `Momentum`, if the bodies have it.
         velocities: With momentum, from ``env`` to a mapping from each agent to its last step.
         options: ``noise``, the longest semi-axis of each agent's measurements of the others;

@@ -9,6 +9,7 @@ from safeshield._checks import finite, floats
 from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Ellipsoid, checked_sets
+from safeshield.policies.controller import Command
 from safeshield.shield.result import Cause, Result, Status
 from safeshield.world.records import OUTCOME
 
@@ -56,7 +57,8 @@ def read_estimates(estimates: Any, count: int, dim: int) -> list[list[Ellipsoid]
         ]
     found: list[Any] = []
     for i, sets in enumerate(_each("estimates", estimates, count)):
-        found.append(checked_sets(f"estimates[{i}]", sets, dim))
+        listed = sets.values() if isinstance(sets, Mapping) else sets
+        found.append(checked_sets(f"estimates[{i}]", listed, dim))
         if not all(isinstance(region, Ellipsoid) for region in found[-1]):
             raise InputError(f"Only ellipsoids are recorded, but estimates[{i}] has other sets.")
     return found
@@ -74,6 +76,7 @@ def _each(name: str, values: Any, count: int) -> list[Any]:
 
 
 def _as_info(name: str, answer: Any) -> dict[str, Any]:
+    answer = answer.result if isinstance(answer, Command) else answer
     if isinstance(answer, Result):
         answer = answer._asdict() | {"proposed_step": answer.proposed, "executed_step": answer.step}
     if not isinstance(answer, Mapping) or not all(key in answer for key in _KEYS):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safeshield._checks import amount, whole
+from safeshield._checks import floats, whole
 from safeshield._files import write_atomically
 from safeshield.errors import InputError
 from safeshield.evaluation.episode import Episode
@@ -58,7 +58,7 @@ class Film:
         self._step = None if step is None else whole("step", step, least=0)
         if step is not None and self._suffix != ".png":
             raise InputError(f"step picks the moment of a .png, but the file is {self._path}.")
-        self._height, self._fps = whole("height", height), amount("fps", fps)
+        self._height, self._fps = whole("height", height, _HEIGHTS[0]), float(floats("fps", fps))
         for name, value, (low, high) in (("height", height, _HEIGHTS), ("fps", fps, _RATES)):
             if not low <= value <= high:
                 raise InputError(f"{name} must be from {low} to {high}, got {value}.")

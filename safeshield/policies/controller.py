@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from safeshield._checks import Floats, amount, choice, dimension, finite, floats
+from safeshield._checks import Floats, amount, choice, dimension, finite, floats, takes
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Ellipsoid
 from safeshield.policies.base import Policy
@@ -40,7 +40,7 @@ class SafeController:
 
     Args:
         controller: A function ``(position, goal, neighbors)``, where ``neighbors`` maps names to
-            their estimates; or a `Policy`, a policy's name or path, or a Stable-Baselines3 model.
+            their estimates; or any policy that `load_policy` takes.
         radius: Of the body, or its semi-axes.
         max_speed: In metres a second.
         output: Whether the function returns a ``"velocity"`` or a ``"waypoint"``.
@@ -89,13 +89,19 @@ class SafeController:
             "neighbor_radius", radius if neighbor_radius is None else neighbor_radius
         )
         self._margin = options.get("margin", MARGIN)
+        contact = float(self._shield.radius.min() + self._their_size.min())
+        if self._range <= (least := contact + self._latency * (max_speed + self._their_speed)):
+            raise InputError(
+                f"sensing_range is {self._range:g} m, but somebody unseen could be touching the "
+                f"robot from {least:g} m, so it could never move."
+            )
         patience = amount("forget_after", forget_after, infinite=True)
         self._tracks = Tracks(self._their_speed, self._their_size, self._latency, patience)
         self._controller, self._driver = controller, None
         if (
             isinstance(controller, Policy | type)
             or hasattr(controller, "predict")
-            or not callable(controller)
+            or not (callable(controller) and takes(controller, 3))
         ):
             self._driver = PolicyDriver(load_policy(controller), self._shield, self._max_speed)
             self._driver.compile()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
-from safeshield._checks import suggestion
+from safeshield._checks import suggestion, takes
 from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
 from safeshield.policies.network import Pretrained
@@ -47,6 +47,11 @@ def load_policy(source: PolicyLike) -> Policy:
     if hasattr(source, "predict"):
         return model_policy(source)
     if callable(source):
+        if not takes(source, 1):
+            raise InputError(
+                f"A policy function takes one observation, but {source!r:.60} does not. A function "
+                "of (position, goal, neighbors) is a controller: pass it to SafeController itself."
+            )
         return PerAgent(cast(Any, source))
     raise InputError(f"A policy is a name, a path, a function or a model, got {source!r:.60}.")
 
@@ -63,7 +68,10 @@ def _named(name: str) -> Policy:
     if (path := Path(name).expanduser()).exists() and name:
         return saved_policy(path)
     if path.suffix or len(path.parts) > 1:
-        raise InputError(f"There is no policy at {name}: no such file or folder.")
+        raise InputError(
+            f"There is no policy at {name}: no such file or folder. "
+            "Name Python code as module:name, such as agents.mine:policy."
+        )
     raise InputError(f"Unknown policy {name!r}. {suggestion(name, BUILT_IN)}")
 
 

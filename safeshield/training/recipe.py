@@ -98,7 +98,10 @@ def request(
     shared = given.pop("settings", {})
     scenes = given.get("scenes", []) if scenario is None else [{"scenario": scenario}]
     if settings and not scenes:
-        raise InputError(f"Name the scenario that {next(iter(settings))} is a setting of.")
+        raise InputError(
+            f"{next(iter(settings))} is a setting of a scenario, but none is named. "
+            "On resuming, only steps may change."
+        )
     scenes = [_spelled_out(shared | scene | settings) for scene in scenes]
     return given | options | {"hyperparameters": tuning, "scenes": scenes}
 

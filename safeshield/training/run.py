@@ -58,6 +58,8 @@ def train(
         raise InputError("Choose one of --resume and --overwrite.")
     if (exists := folder.has_run()) and not (resume or overwrite):
         raise InputError(f"{out} holds a run. Add --resume to go on, or --overwrite to replace it.")
+    if resume and not exists and not asked["scenes"]:
+        raise InputError(f"There is no run in {out} to resume. To start one, name a scenario.")
     plan = _continued(folder, asked) if exists and resume else Recipe.from_dict(asked)
     start = _library(plan, whole("threads", threads), workers, address)
     with folder.locked():

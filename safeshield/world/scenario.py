@@ -81,6 +81,8 @@ class Scenario(Spec):
 
     def __init__(self, /, **settings: Any) -> None:
         plain = {key: _plain(value) for key, value in settings.items()}
+        if isinstance(plain.get("agents"), int):
+            raise InputError("agents lists starts and goals. For their number, set n_agents.")
         for kind in (Unicycle, Momentum):
             if isinstance(model := plain.get("dynamics"), kind):
                 plain |= vars(model) | {"dynamics": kind.__name__.lower()}
@@ -126,6 +128,7 @@ def explain(error: ValidationError) -> str:
     if fault["type"] == "missing":
         return f"{_path(steps)} is missing."
     message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    message = message.replace("a valid tuple", "a list in brackets")
     got = "" if isinstance(fault["input"], dict) else f", got {fault['input']!r:.60}"
     return f"{_path(steps)}: {message}{got}."
 

@@ -97,6 +97,11 @@ def test_compare_prints_a_table_and_writes_plots(run):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_policy_that_crashes_does_not_look_like_a_missed_threshold(run):
+    status, _, errors = run("evaluate circle --policy json:loads --max-collisions 0")
+    assert (status, "Traceback" in errors) == (3, True)
+
+
 def test_version(run):
     assert run("--version") == (0, f"safeshield {ss.__version__}\n", "")
 
@@ -125,6 +130,12 @@ def test_every_listed_scenario_loads(run):
         ("evaluate random --noise nan", "noise"),
         ("evaluate random --policy nobody", "nobody"),
         ("evaluate random --set seed=3", "seed"),
+        ("evaluate random --set agents=3", "n_agents"),
+        ("evaluate random --set semi_axes=0.2,0.3", "brackets"),
+        ("evaluate random --agents 4 --set n_agents=6", "twice"),
+        ("evaluate random --policy agents/mine.py", "module:name"),
+        ("evaluate random --policy operator:add", "one observation"),
+        ("train --out nowhere --resume", "no run in nowhere"),
         ("evaluate random --min-arrival-rate 95", "from 0 to 1"),
         ("evaluate random --report a.txt", ".html"),
         ("evaluate random --record file/a.npz", "not a folder"),

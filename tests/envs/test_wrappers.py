@@ -229,3 +229,9 @@ def test_nan_in_a_part_of_the_action_that_does_not_move_holds():
     with pytest.warns(RuntimeWarning, match="NaN"):
         infos = env.step({"agent_0": np.float32([np.nan, 1, 0, 0, 0])})[-1]
     assert infos["agent_0"]["status"] == ss.Status.INVALID
+
+
+def test_a_list_of_radii_is_not_taken_for_semi_axes():
+    maps = dict.fromkeys(("positions", "to_step", "to_action"), print)
+    with pytest.raises(ss.InputError, match="a mapping from each name"):
+        ShieldedParallelEnv(collectors.Collectors(2), radius=[0.2, 0.3], max_step=0.1, **maps)

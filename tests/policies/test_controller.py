@@ -181,13 +181,31 @@ def test_a_blind_robot_allows_for_the_largest_neighbour(other, told):
 
 @pytest.mark.parametrize(("latency", "collides"), [(0.4, False), (0.0, True)])
 def test_an_empty_report_can_be_late_too(latency, collides):
-    robots = [ss.SafeController(toward_goal, sensing_range=1.1, latency=latency) for _ in range(2)]
-    history = [np.array([[0, 0], [3.0, 0]])] * 5
+    robots = [ss.SafeController(toward_goal, sensing_range=1.21, latency=latency) for _ in range(2)]
+    history = [np.array([[0, 0], [3.02, 0]])] * 5
     for _ in range(60):
         old, now = history[-5], history[-1]
-        in_range = old[1, 0] - old[0, 0] <= 1.1
+        in_range = old[1, 0] - old[0, 0] <= 1.21
         seen = [{"other": ss.Measurement(ball(p, 0), 0.4)} if in_range else {} for p in old[::-1]]
         moves = map(ss.SafeController.step, robots, now, [(9, 0), (-9, 0)], seen, [0.1, 0.1])
         history.append(np.array([command.result.point for command in moves]))
     closest = min(places[1, 0] - places[0, 0] for places in history)
     assert (closest < 0.4) == collides
+
+
+def test_a_range_at_which_the_robot_could_never_move_is_refused():
+    with pytest.raises(ss.InputError, match=r"sensing_range is 1 m.*from 1\.2 m"):
+        ss.SafeController(toward_goal, sensing_range=1, latency=0.4)
+
+
+def test_a_policy_function_drives_a_robot_whose_commands_can_be_recorded():
+    robot, recorder = (
+        ss.SafeController(potential_field.policy),
+        ss.Recorder(radius=0.2, max_step=0.1),
+    )
+    recorder.reset([(0, 0)], [(5, 0)])
+    command = robot.step((0, 0), (5, 0), {"far": ball((0, 2), 0.1)}, 0.1)
+    recorder.step([command.result.point], [command], [robot.estimates])
+    (episode,) = recorder.recording().episodes
+    assert episode.executed[0, 0] == pytest.approx((0.1, 0))
+    assert episode.estimate_centers.tolist() == [[0, 2]]
