@@ -151,7 +151,7 @@ def main() -> None:
         counts = f"{sums.agent_steps:,.0f}", f"{sums.collisions:.0f}"
         print_row(name, *counts, f"{rate:.0%}", f"{least:.1e}")
     print(f"\n{collisions:.0f} collisions in {total:,.0f} agent-steps")
-    sys.exit(collisions > 0)
+    sys.exit(1 if collisions else 0)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ from safeshield.world.records import OUTCOME
 
 MARGIN = 1e-4  # Wider than the library's, since other simulators often work in float32.
 _EXACTNESS = 1e-3  # Steps that differ by this share of the margin were only rounded.
+_ROUNDED_UP = 1 + 1e-6  # The most that float32 can lengthen a step.
 _PUSH_SHARES = (1.0, 0.7, 0.5, 0.25, 0.1, 0.0)  # Tried in turn, until an action can express one.
 _MOVE = record(position=3, point=3, body=3)
 
@@ -94,13 +95,11 @@ class Guard:
                 raise InputError(
                     "A wrapper maps steps to actions. For a unicycle use Shield itself."
                 )
-            wide, tight = (
-                Shield(
-                    body.radius, body.max_step, margin=m, dynamics=body.dynamics, **self._options
-                )
-                for m in (2 * self._margin, self._margin)
+            options = {"dynamics": body.dynamics, **self._options}
+            self._shields[name] = (
+                Shield(body.radius, body.max_step, margin=2 * self._margin, **options),
+                Shield(body.radius, body.max_step * _ROUNDED_UP, margin=self._margin, **options),
             )
-            self._shields[name] = wide, tight
         return self._shields[name]
 
     def protect(
@@ -148,22 +147,27 @@ class Guard:
         if not result.intervened and np.linalg.norm(step - result.step) <= tolerance:
             return wish.astype(space.dtype), result  # Otherwise only a cut of it was certified.
         # The space's bounds or its precision may bend the safe step.
-        if not isinstance(wide.dynamics, Momentum):
-            action = realise(result.step)
-            check = judge(tight, step := step_of(action))
+        if isinstance(wide.dynamics, Momentum):
+            coasting = (1 - wide.dynamics.damping) * np.asarray(view["velocities"][0])
+            for most, least in self._safe_pushes(result.step - coasting):
+                step = step_of(action := realise(coasting + most))
+                if _distance_to_segment(step - coasting, least, most) <= tolerance:
+                    break
+            else:
+                self._warn("No action lets an agent coast, so the guarantee does not hold.")
+        else:
+            check = judge(tight, step := step_of(action := realise(result.step)))
             if check.intervened or np.linalg.norm(step - check.step) > tolerance:
                 return realise(0 * position), _changed(result, 0 * position, Status.HELD)
-            return action, result
-        coasting = (1 - wide.dynamics.damping) * np.asarray(view["velocities"][0])
-        # A weaker push is safe from other agents, but among obstacles only none at all is.
-        weakest = result.step if self._options.get("obstacles") else coasting
-        for share in _PUSH_SHARES:
-            action = realise(coasting + share * (result.step - coasting))
-            if _distance_to_segment(step := step_of(action), weakest, result.step) <= tolerance:
-                break
-        if np.linalg.norm(step - result.step) > tolerance:
+        if np.linalg.norm(step - result.step) > self._margin / 2:
             result = _changed(result, step, Status.PROJECTED)
         return action, result
+
+    def _safe_pushes(self, push: Floats) -> list[tuple[Floats, Floats]]:
+        """Ranges to try in turn. Among obstacles, the only weaker push that is safe is none."""
+        if self._options.get("obstacles"):
+            return [(push, push), (0 * push, 0 * push)]
+        return [(share * push, 0 * push) for share in _PUSH_SHARES]
 
     def infos(self, positions: Vectors, names: list[Any]) -> dict[Any, dict[str, Any]]:
         """Our info keys for each of ``names``, given where everybody is after the step."""

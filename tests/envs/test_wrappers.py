@@ -185,7 +185,7 @@ class Pucks(collectors.Collectors):
         return super().step({k: step / collectors.DT for k, step in self.lasts.items()})
 
 
-def closest_of_two_pucks(gap, damping, push, believed=1.0):
+def closest_of_two_pucks(gap, damping, push, believed=1.0, **options):
     inner = Pucks(2)
     inner.damping = damping
     env = ShieldedParallelEnv(
@@ -197,6 +197,7 @@ def closest_of_two_pucks(gap, damping, push, believed=1.0):
         radius=0.2,
         max_step=9.0,
         dynamics=ss.Momentum(push, damping),
+        **options,
     )
     env.reset(seed=0)
     inner.places, closest = {"robot_0": np.array([9.0, 9]), "robot_1": 9 + np.array(gap)}, np.inf
@@ -216,6 +217,27 @@ def test_momentum_is_safe_whether_the_motors_are_stronger_or_weaker_than_stated(
         <= min(closest_of_two_pucks(rng.uniform(0.3, 0.8, 2), damping, push) for _ in range(9))
         < 0.5
     )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_among_obstacles_a_push_that_the_motors_cannot_give_becomes_coasting():
+    post = ss.Ellipsoid.ball((9, 8), 0.1)
+    assert 0.4 <= closest_of_two_pucks((0.9, 0.1), 0.25, 0.5, obstacles=[post]) < 0.8
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_long_steps_that_float32_rounds_up_are_not_held(rng):
+    inner = Walker()
+    env = ShieldedEnv(
+        inner,
+        position=lambda _: 1000 * inner.place,
+        to_step=lambda action: 100 * action.astype(float),
+        to_action=lambda step, _: step / 100,
+        radius=1,
+        max_step=100,
+    )
+    env.reset()
+    assert not any(env.step(np.float32([1, y]))[-1]["intervened"] for y in rng.random(30))
 
 
 def test_a_wrong_mapping_with_momentum_is_reported():
