@@ -26,6 +26,11 @@ from safeshield.shield.result import Cause, Result, Status
 _SETS_AT_ONCE = 4096  # A batch is packed in pieces that stay in the processor's cache.
 _STATUSES, _CAUSES = tuple(Status), tuple(Cause)
 
+# A single row of `AGENT` is quicker to reach as plain numbers than by its fields' names.
+_SCALARS = AGENT[["correction", "turn", "advance", "status", "cause"]]
+_STARTS = {name: field[1] // 8 for name, field in (AGENT.fields or {}).items()}
+_VECTORS = {dim: {name: slice(at, at + dim) for name, at in _STARTS.items()} for dim in (2, 3)}
+
 
 class Shield:
     """Projects proposed steps onto the agent's cell, so that agents who all do so never collide.
@@ -262,12 +267,12 @@ class Shield:
         dim = len(position)
         engine, template = self._for("position", dim)
         estimates = Estimates(name, sets, dim, engine.vertices, radii, bystander_steps)
-        agents = np.frombuffer(bytearray(template), AGENT)
-        agent = agents[0]
-        agent["position"][:dim], agent["goal"][:dim] = position, floats("goal", goal, dim)
-        agent["count"] = count = len(estimates.rows)
+        row = bytearray(template)
+        agents, numbers, at = np.frombuffer(row, AGENT), np.frombuffer(row), _VECTORS[dim]
+        numbers[at["position"]], numbers[at["goal"]] = position, floats("goal", goal, dim)
+        agents["count"] = count = len(estimates.rows)
         if clear_range != math.inf:
-            agent["clear"] = floats("clear_range", np.reshape(clear_range, -1), 1)[0]
+            agents["clear"] = floats("clear_range", np.reshape(clear_range, -1), 1)[0]
         if bystander_steps is not None:
             self._allowed(estimates.rows["reach"])
         if self._dynamics or heading is not None or velocity is not None:
@@ -275,10 +280,10 @@ class Shield:
         if estimates.envelopes:
             self._close_in(engine, agents, estimates, dim)
         self._solve(engine, agents, estimates.rows, count, estimates.vertices)
-        *_, point, step, proposed, correction, turn, advance, status, cause = agent.item()
+        correction, turn, advance, status, cause = np.frombuffer(row, _SCALARS).item()
         return Result(
-            point[:dim], _STATUSES[status], status != 0, correction, _CAUSES[cause],
-            step[:dim], proposed[:dim], turn, advance,
+            numbers[at["point"]], _STATUSES[status], status != 0, correction, _CAUSES[cause],
+            numbers[at["step"]], numbers[at["proposed"]], turn, advance,
         )  # fmt: skip
 
     def _close_in(self, engine: Engine, agents: Table, estimates: Estimates, dim: int) -> None:

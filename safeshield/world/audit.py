@@ -96,16 +96,18 @@ def audit_bodies(
             collided[w, i] = False
         _sort_boxes(sweep, bodies[w])
         for i in range(len(sweep)):
-            a = sweep[i]
+            a, matters = sweep[i], max(verdict.clearance, 0.0)
             for j in range(i + 1, len(sweep)):
-                b, matters = sweep[j], max(verdict.clearance, 0.0)
+                b = sweep[j]
                 if b.low[0] - a.high[0] > matters:
                     break
-                apart = max(b.low[1] - a.high[1], a.low[1] - b.high[1])
-                apart = max(apart, b.low[2] - a.high[2], a.low[2] - b.high[2])
+                if max(b.low[1] - a.high[1], a.low[1] - b.high[1]) > matters:
+                    continue
+                apart = max(b.low[2] - a.high[2], a.low[2] - b.high[2])
                 first, second = min(a.index, b.index), max(a.index, b.index)
                 if apart <= matters and first < collided.shape[1]:
                     _judge_pair(verdict, bodies[w], first, second, collided[w])
+                    matters = max(verdict.clearance, 0.0)
 
 
 @entry
