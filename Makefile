@@ -1,7 +1,7 @@
 # `make demo` and `make test` set up .venv with the tested versions, and need only Python 3.11+.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 CPU_TORCH := $(shell grep '^torch==' constraints.txt)+cpu
 
 .PHONY: demo test

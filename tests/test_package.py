@@ -60,7 +60,7 @@ def test_a_wheel_with_no_extras_works_in_a_users_folder(tmp_path):
     for package in ("agents", "envs"):
         (home / package).mkdir(parents=True)
         (home / package / "__init__.py").write_text("def still(seen):\n    return 0, 0\n")
-    clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
 
     def run(line):
         return output(command, *line.split(), cwd=home, env=clean)
