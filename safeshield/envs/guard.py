@@ -158,7 +158,8 @@ class Guard:
         else:
             check = judge(tight, step := step_of(action := realise(result.step)))
             if check.intervened or np.linalg.norm(step - check.step) > tolerance:
-                return realise(0 * position), _changed(result, 0 * position, Status.HELD)
+                still = np.zeros_like(position)
+                return realise(still), _changed(result, still, Status.HELD)
         if np.linalg.norm(step - result.step) > self._margin / 2:
             result = _changed(result, step, Status.PROJECTED)
         return action, result

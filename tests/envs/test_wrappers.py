@@ -257,3 +257,13 @@ def test_a_list_of_radii_is_not_taken_for_semi_axes():
     maps = dict.fromkeys(("positions", "to_step", "to_action"), print)
     with pytest.raises(ss.InputError, match="a mapping from each name"):
         ShieldedParallelEnv(collectors.Collectors(2), radius=[0.2, 0.3], max_step=0.1, **maps)
+
+
+def test_an_agent_that_has_lost_its_position_is_told_to_stand_still():
+    inner, given = Walker(), []
+    env = walker(gymnasium.wrappers.TransformAction(inner, lambda a: given.append(a) or a, None))
+    env.reset()
+    inner.place = np.full(2, np.nan)
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        info = env.step(np.float32([1, 0]))[-1]
+    assert (given[0].tolist(), info["status"]) == ([0, 0], ss.Status.INVALID)
