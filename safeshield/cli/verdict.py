@@ -62,9 +62,10 @@ def thresholds(
 def targets(page: Path | None, outs: list[Path] | None) -> list[Path]:
     """The files to write, checked before any work is done."""
     from safeshield.evaluation.outputs import output_path
+    from safeshield.evaluation.report import SUFFIXES
 
-    tables = [output_path(out, [".json", ".csv", ".html"]) for out in outs or ()]
-    return tables if page is None else [*tables, output_path(page, [".html"])]
+    files = [output_path(out, SUFFIXES) for out in outs or ()]
+    return files if page is None else [*files, output_path(page, [".html"])]
 
 
 def deliver(report: "Report", as_json: bool, files: list[Path], limits: list[Threshold]) -> None:

@@ -46,9 +46,8 @@ class Estimates:
             self._details["body"] = body_axes("neighbor_radii", radii, (len(listed),), dim)
         if bystander_steps is not None:
             self._details["reach"] = reaches(bystander_steps, (len(listed),))
-        if (
-            plain := ellipsoid_rows(listed, dim)
-        ) is not None:  # The usual case, which must be quick.
+        plain = ellipsoid_rows(listed, dim)
+        if plain is not None:  # The usual case, which must be quick.
             self.rows = plain
             for field, values in self._details.items():
                 self.rows[field] = values
