@@ -17,7 +17,7 @@ from benchmarks.tables import print_header, print_row
 from safeshield.envs import BatchEnv, batch_env
 from safeshield.policies import load_policy
 from safeshield.policies.base import agent_seeds
-from safeshield.sensing.chance import spawn_seeds
+from safeshield.sensing.rng import spawn_seeds
 
 _EPISODE = 200
 _MOST_WORLDS = 256

@@ -9,19 +9,19 @@ from safeshield.errors import InputError, MissingExtraError, SafeShieldError
 if TYPE_CHECKING:
     from safeshield.evaluation.comparison import compare
     from safeshield.evaluation.evaluate import evaluate
-    from safeshield.evaluation.record import record
-    from safeshield.evaluation.recorder import Recorder
-    from safeshield.evaluation.recording import Recording
+    from safeshield.evaluation.recordings.from_simulator import record
+    from safeshield.evaluation.recordings.recorder import Recorder
+    from safeshield.evaluation.recordings.recording import Recording
     from safeshield.evaluation.report import Report
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
-    from safeshield.policies.controller import Command, SafeController
-    from safeshield.sensing.membership import SetFilter
-    from safeshield.sensing.tracks import Measurement
+    from safeshield.robot.controller import Command, SafeController
+    from safeshield.robot.tracks import Measurement
+    from safeshield.scenarios.loading import load_scenario
+    from safeshield.scenarios.scenario import Scenario
+    from safeshield.sensing.set_filter import SetFilter
     from safeshield.shield.dynamics import Momentum, Unicycle
     from safeshield.shield.result import Cause, Result, Status
     from safeshield.shield.shield import Shield, project
-    from safeshield.world.loading import load_scenario
-    from safeshield.world.scenario import Scenario
 
 __version__ = "0.1.0"
 
@@ -30,27 +30,27 @@ register_environments()
 # Names load on first use, so that the command line starts without importing numba.
 _HOMES = {
     "Cause": "shield.result",
-    "Command": "policies.controller",
+    "Command": "robot.controller",
     "Ellipsoid": "geometry.sets",
-    "Measurement": "sensing.tracks",
+    "Measurement": "robot.tracks",
     "Momentum": "shield.dynamics",
     "Polytope": "geometry.sets",
-    "Recorder": "evaluation.recorder",
-    "Recording": "evaluation.recording",
+    "Recorder": "evaluation.recordings.recorder",
+    "Recording": "evaluation.recordings.recording",
     "Report": "evaluation.report",
     "Result": "shield.result",
-    "SafeController": "policies.controller",
-    "Scenario": "world.scenario",
+    "SafeController": "robot.controller",
+    "Scenario": "scenarios.scenario",
     "Set": "geometry.sets",
-    "SetFilter": "sensing.membership",
+    "SetFilter": "sensing.set_filter",
     "Shield": "shield.shield",
     "Status": "shield.result",
     "Unicycle": "shield.dynamics",
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
-    "load_scenario": "world.loading",
+    "load_scenario": "scenarios.loading",
     "project": "shield.shield",
-    "record": "evaluation.record",
+    "record": "evaluation.recordings.from_simulator",
 }
 
 __all__ = [

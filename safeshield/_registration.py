@@ -18,8 +18,8 @@ def _tell_gymnasium(gymnasium: ModuleType) -> None:
     if _ID not in gymnasium.registry:
         gymnasium.register(
             _ID,
-            entry_point="safeshield.policies.registered:NavigationEnv",
-            vector_entry_point="safeshield.policies.registered:NavigationVectorEnv",
+            entry_point="safeshield.envs.registered:NavigationEnv",
+            vector_entry_point="safeshield.envs.registered:NavigationVectorEnv",
         )
 
 

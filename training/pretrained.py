@@ -6,7 +6,7 @@ python training/pretrained.py
 import typer
 
 import safeshield as ss
-from safeshield.evaluation.wording import shown
+from safeshield.evaluation.formatting import shown
 
 SCENES = [("random", 8), ("random", 32), ("random", 100), ("circle", 8), ("circle", 32)]
 METRICS = "arrival_rate", "intervention_rate_en_route", "makespan", "collisions"

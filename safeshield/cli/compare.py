@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from safeshield.cli import options, verdict
+from safeshield.cli import options, results
 from safeshield.errors import InputError
 
 _COLUMNS = {
@@ -63,7 +63,7 @@ def run(
     with contextlib.redirect_stdout(sys.stderr):
         found = compare(policies or ["straight", "sidestep"], scenario, episodes, seed, **settings)
     if as_json:
-        verdict.print_json(found.to_dict())
+        results.print_json(found.to_dict())
     else:
         _print_runs(found.to_dict()["runs"], found.to_dict()["sweep"])
     for target in targets:
@@ -90,14 +90,14 @@ def _print_runs(runs: list[dict[str, Any]], swept: str | None) -> None:
         ]
         for run in runs
     ]
-    verdict.print_table([*sweep, "Shield", "Policy", *_COLUMNS.values()], rows, len(sweep) + 2)
+    results.print_table([*sweep, "Shield", "Policy", *_COLUMNS.values()], rows, len(sweep) + 2)
     print("± spans the 95% interval over episodes.")
     if any(run["differences"] for run in runs):
         print(f"* differs from {first['policy']} on the same seeds, at the 5% level.")
 
 
 def _cell(run: dict[str, Any], name: str) -> str:
-    from safeshield.evaluation.wording import shown
+    from safeshield.evaluation.formatting import shown
 
     text, ends = shown(name, run[name]), run["intervals"].get(name)
     if ends and ends[1] - ends[0] > _ROUNDING:

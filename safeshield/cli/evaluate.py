@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from safeshield.cli import options, verdict
+from safeshield.cli import options, results
 from safeshield.errors import InputError
 
 
@@ -26,24 +26,24 @@ def run(
     workers: options.Workers = None,
     address: options.Address = None,
     as_json: options.Json = False,
-    page: verdict.Page = None,
-    outs: verdict.Outs = None,
+    page: results.Page = None,
+    outs: results.Outs = None,
     record_to: Annotated[
         Path | None,
         typer.Option("--record", metavar="FILE.npz", help="Keep every step, to report or render."),
     ] = None,
-    max_collisions: verdict.MaxCollisions = None,
-    max_intervention_rate: verdict.MaxInterventionRate = None,
-    min_arrival_rate: verdict.MinArrivalRate = None,
+    max_collisions: results.MaxCollisions = None,
+    max_intervention_rate: results.MaxInterventionRate = None,
+    min_arrival_rate: results.MinArrivalRate = None,
 ) -> None:
     """Run a policy, and measure collisions, arrivals and the shield's interventions."""
-    limits = verdict.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
+    limits = results.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
     settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
-    targets = verdict.targets(page, outs)
+    targets = results.targets(page, outs)
     from safeshield.evaluation.evaluate import evaluate
     from safeshield.evaluation.outputs import output_path
-    from safeshield.evaluation.record import record
-    from safeshield.world.loading import load_scenario
+    from safeshield.evaluation.recordings.from_simulator import record
+    from safeshield.scenarios.loading import load_scenario
 
     loaded = load_scenario(scenario, **settings)
     with contextlib.redirect_stdout(sys.stderr):  # What a policy prints must not spoil the JSON.
@@ -59,4 +59,4 @@ def run(
             recording.save(record_to)
             print(f"Wrote {record_to}.")
             report = recording.report()
-    verdict.deliver(report, as_json, targets, limits)
+    results.deliver(report, as_json, targets, limits)

@@ -55,7 +55,7 @@ def scenario_settings(
     pairs: list[str] | None,
 ) -> dict[str, Any]:
     """The flags that were given, as keywords for `load_scenario`."""
-    from safeshield.world import scenario
+    from safeshield.scenarios import scenario
 
     flags = {"n_agents": agents, "dim": dim, "noise": noise, "max_cycles": max_cycles, "cell": cell}
     settings = parse_pairs("--set", pairs)

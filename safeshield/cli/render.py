@@ -42,12 +42,12 @@ def run(
 ) -> None:
     """Draw one episode as an animation or a picture."""
     settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
-    from safeshield.evaluation import archive
-    from safeshield.evaluation.film import Film, run_takes
-    from safeshield.evaluation.recording import Recording
-    from safeshield.world.loading import load_scenario
+    from safeshield.evaluation.recordings import npz_file
+    from safeshield.evaluation.recordings.animation import Film, run_takes
+    from safeshield.evaluation.recordings.recording import Recording
+    from safeshield.scenarios.loading import load_scenario
 
-    if scenario.lower().endswith(archive.SUFFIX):
+    if scenario.lower().endswith(npz_file.SUFFIX):
         if settings or side_by_side or (policy, seed) != (None, None):
             raise InputError(
                 "A recording has been run already. It takes only --out, --episode, --focus, "

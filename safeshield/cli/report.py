@@ -5,21 +5,21 @@ from typing import Annotated
 
 import typer
 
-from safeshield.cli import options, verdict
+from safeshield.cli import options, results
 
 
 def run(
     recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="A .npz file.")],
     as_json: options.Json = False,
-    page: verdict.Page = None,
-    outs: verdict.Outs = None,
-    max_collisions: verdict.MaxCollisions = None,
-    max_intervention_rate: verdict.MaxInterventionRate = None,
-    min_arrival_rate: verdict.MinArrivalRate = None,
+    page: results.Page = None,
+    outs: results.Outs = None,
+    max_collisions: results.MaxCollisions = None,
+    max_intervention_rate: results.MaxInterventionRate = None,
+    min_arrival_rate: results.MinArrivalRate = None,
 ) -> None:
     """Measure a saved recording, as evaluate measures a run."""
-    limits = verdict.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
-    targets = verdict.targets(page, outs)
-    from safeshield.evaluation.recording import Recording
+    limits = results.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
+    targets = results.targets(page, outs)
+    from safeshield.evaluation.recordings.recording import Recording
 
-    verdict.deliver(Recording.load(recording).report(), as_json, targets, limits)
+    results.deliver(Recording.load(recording).report(), as_json, targets, limits)

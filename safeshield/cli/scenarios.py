@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from safeshield.cli import verdict
+from safeshield.cli import results
 
 
 def run(
@@ -13,11 +13,11 @@ def run(
     ] = False,
 ) -> None:
     """List the built-in scenarios."""
-    from safeshield.world.layouts import SCENES
+    from safeshield.scenarios.scenes import SCENES
 
     described = {name: scene.__doc__ or "" for name, scene in SCENES.items()}
     if as_json:
-        verdict.print_json(described)
+        results.print_json(described)
         return
-    verdict.print_table(["Scenario", "Description"], list(described.items()), left=2)
+    results.print_table(["Scenario", "Description"], list(described.items()), left=2)
     print("The path of a .toml, .map or .scen file works in place of a name.")

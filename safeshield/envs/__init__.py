@@ -1,14 +1,14 @@
-"""Views of the one simulator, and wrappers that put the shield around other environments."""
+"""Views of our simulator, for PettingZoo, Gymnasium and plain arrays."""
 
 from typing import TYPE_CHECKING, Any
 
 from safeshield._checks import require
 from safeshield.envs.batch import BatchEnv, batch_env
-from safeshield.envs.mpe import shield_mpe
 from safeshield.envs.parallel import env, parallel_env
-from safeshield.envs.wrappers import ShieldedEnv, ShieldedParallelEnv
-from safeshield.world.loading import ScenarioLike
-from safeshield.world.observation import Observation, decode_observation
+from safeshield.scenarios.loading import ScenarioLike
+from safeshield.simulation.observation import Observation, decode_observation
+from safeshield.wrappers.generic import ShieldedEnv, ShieldedParallelEnv
+from safeshield.wrappers.mpe import shield_mpe
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv

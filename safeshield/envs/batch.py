@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import Table
-from safeshield.envs.spaces import action_space, info_arrays, vector_space
-from safeshield.sensing.chance import spawn_seeds
-from safeshield.world.loading import ScenarioLike, load_scenario
-from safeshield.world.records import OUTCOME, collision_counts
-from safeshield.world.simulator import Simulator
+from safeshield.envs.spaces import action_space, vector_space
+from safeshield.scenarios.loading import ScenarioLike, load_scenario
+from safeshield.sensing.rng import spawn_seeds
+from safeshield.simulation.infos import info_arrays
+from safeshield.simulation.records import OUTCOME, collision_counts
+from safeshield.simulation.simulator import Simulator
 
 Observations = NDArray[np.float32]
 Flags = NDArray[np.bool_]

@@ -10,13 +10,14 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
 
 from safeshield._checks import Floats, floats
-from safeshield.envs.spaces import action_space, info_dicts, vector_space
+from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
 from safeshield.rendering.renderer import FPS, MODES, Renderer
-from safeshield.sensing.chance import spawn_seeds
-from safeshield.world.loading import ScenarioLike, load_scenario
-from safeshield.world.records import OUTCOME
-from safeshield.world.simulator import Simulator
+from safeshield.scenarios.loading import ScenarioLike, load_scenario
+from safeshield.sensing.rng import spawn_seeds
+from safeshield.simulation.infos import info_dicts
+from safeshield.simulation.records import OUTCOME
+from safeshield.simulation.simulator import Simulator
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]

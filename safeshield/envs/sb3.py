@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from safeshield._checks import floats
 from safeshield.envs.batch import BatchEnv
-from safeshield.envs.spaces import info_dicts
 from safeshield.errors import InputError
+from safeshield.simulation.infos import info_dicts
 
 
 class AgentRows(VecEnv):

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from safeshield._checks import Floats, floats
 from safeshield._compile import Table
-from safeshield.envs.spaces import action_space, info_dicts, vector_space
+from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
 from safeshield.rendering.renderer import FPS, MODES, Renderer
-from safeshield.world.records import OUTCOME
-from safeshield.world.simulator import Simulator
+from safeshield.simulation.infos import info_dicts
+from safeshield.simulation.records import OUTCOME
+from safeshield.simulation.simulator import Simulator
 
 Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from safeshield._checks import Floats, choice, floats
 from safeshield._compile import Table
 from safeshield.envs.single import Flags, Learners, Observations, Others
-from safeshield.envs.spaces import action_space, info_arrays, vector_space
+from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
 from safeshield.rendering.renderer import FPS, Renderer
-from safeshield.world.records import OUTCOME
-from safeshield.world.simulator import Simulator
+from safeshield.simulation.infos import info_arrays
+from safeshield.simulation.records import OUTCOME
+from safeshield.simulation.simulator import Simulator
 
 
 class SingleAgents(VectorEnv[Observations, Any, Any]):

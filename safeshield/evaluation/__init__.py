@@ -1,1 +1,1 @@
-"""Rollouts, metrics and reports."""
+"""Runs policies on scenarios, and measures and compares them."""

@@ -14,8 +14,8 @@ from safeshield.evaluation.progress import progress_bar
 from safeshield.evaluation.report import Report
 from safeshield.evaluation.rollouts import Runner
 from safeshield.policies.loading import PolicyLike, load_policy
-from safeshield.world.course import Course
-from safeshield.world.loading import ScenarioLike, load_scenario
+from safeshield.scenarios.loading import ScenarioLike, load_scenario
+from safeshield.scenarios.resolved import Course
 
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")

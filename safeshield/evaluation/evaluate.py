@@ -6,13 +6,13 @@ from typing import Any
 from safeshield._checks import whole
 from safeshield.errors import InputError
 from safeshield.evaluation.progress import progress_bar
+from safeshield.evaluation.recordings.rerun import Rerun
 from safeshield.evaluation.report import Report
-from safeshield.evaluation.rerun import Rerun
 from safeshield.evaluation.rollouts import Runner, Seeds
 from safeshield.policies.loading import PolicyLike
-from safeshield.sensing.chance import spawn_seeds
-from safeshield.world.loading import ScenarioLike, load_scenario
-from safeshield.world.scenario import Scenario
+from safeshield.scenarios.loading import ScenarioLike, load_scenario
+from safeshield.scenarios.scenario import Scenario
+from safeshield.sensing.rng import spawn_seeds
 
 _MAX_EPISODES = 10_000_000  # Their totals take 3 GB.
 _LISTS = ("agents", "obstacles", "grid")  # Too long to repeat in every report.
@@ -47,7 +47,7 @@ def evaluate(
         if workers is None and address is None:
             batches = Runner(policy, loaded, len(seeds)).batches(seeds, advance)
         else:
-            from safeshield.evaluation.cluster import remote_batches
+            from safeshield.evaluation.ray_cluster import remote_batches
 
             batches = remote_batches(policy, loaded, seeds, workers, address, advance)
         return Report(batches, about, Rerun(policy, loaded, seeds))

@@ -10,7 +10,7 @@ from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.evaluation.tally import correction_lengths
 from safeshield.shield.result import Cause
-from safeshield.world.records import collision_counts
+from safeshield.simulation.records import collision_counts
 
 Ratio = tuple[Floats, Floats]
 """A numerator and a denominator for each row. Over several rows, each is summed first."""

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from safeshield.evaluation.wording import FORMATS
+from safeshield.evaluation.formatting import FORMATS
 from safeshield.rendering import palette
 
 _TITLES = {"collisions_per_episode": "Collisions in an episode"} | {

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from safeshield._compile import Table
 from safeshield._files import write_atomically
 from safeshield.errors import InputError
-from safeshield.evaluation import metrics, wording
+from safeshield.evaluation import formatting, metrics
+from safeshield.evaluation.html_report.replays import Source
 from safeshield.evaluation.outputs import csv_bytes, json_bytes, output_path
-from safeshield.evaluation.page.replays import Source
 from safeshield.evaluation.tally import Tallies, correction_lengths, total
 
 VERSION = 1
@@ -86,15 +86,15 @@ class Report:
 
     def __repr__(self) -> str:
         summary = self.to_dict()
-        figures = ", ".join(f"{name}={wording.shown(name, summary[name])}" for name in _GIST)
+        figures = ", ".join(f"{name}={formatting.shown(name, summary[name])}" for name in _GIST)
         return f"<Report of {summary['policy']} on {summary['scenario']}: {figures}>"
 
     def _means(self) -> dict[str, metrics.Ratio]:
         return metrics.ratios(self._shares, self._episodes)
 
     def _page(self) -> str:
-        from safeshield.evaluation.page.document import document
-        from safeshield.evaluation.page.packing import histogram
+        from safeshield.evaluation.html_report.document import document
+        from safeshield.evaluation.html_report.packing import histogram
 
         if self._source is None:
             raise InputError("This report has no episodes to replay. Get one from evaluate().")

@@ -9,9 +9,9 @@ from safeshield.evaluation.tally import TRACK, Tallies, add_step, new_tracks
 from safeshield.policies.base import agent_seeds
 from safeshield.policies.loading import PolicyLike, load_policy
 from safeshield.rendering.frames import Stage
-from safeshield.world.course import Course
-from safeshield.world.scenario import Scenario
-from safeshield.world.simulator import Simulator
+from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.scenario import Scenario
+from safeshield.simulation.simulator import Simulator
 
 Seeds = NDArray[np.uint64]
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from safeshield._checks import Floats, floats
 from safeshield._compile import Table, record
-from safeshield.sensing.chance import spawn_seeds
-from safeshield.world.observation import decode_observation
+from safeshield.sensing.rng import spawn_seeds
+from safeshield.simulation.observation import decode_observation
 
 _AGENT_STRIDE = np.uint64(0xD1342543DE82EF95)  # Odd and arbitrary: it sets agents' streams apart.
 

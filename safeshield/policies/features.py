@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from safeshield.world.observation import Observation, decode_observation
+from safeshield.simulation.observation import Observation, decode_observation
 
 Array: TypeAlias = NDArray[Any]
 

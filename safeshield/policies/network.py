@@ -16,7 +16,7 @@ from safeshield._files import write_atomically
 from safeshield.errors import InputError
 from safeshield.policies.base import Policy
 from safeshield.policies.features import feature_size, goal_view
-from safeshield.world.observation import decode_observation
+from safeshield.simulation.observation import decode_observation
 
 VERSION = 1
 POLICY_FILE = "policy.npz"

@@ -9,7 +9,7 @@ from safeshield._checks import Floats, amount, require
 from safeshield.errors import InputError
 from safeshield.policies.base import Policy
 from safeshield.policies.simple import Random, action_toward
-from safeshield.world.observation import Observation, decode_observation
+from safeshield.simulation.observation import Observation, decode_observation
 
 _JITTER = 1e-3  # Of the preferred velocity, as RVO2's examples add to break exact symmetry.
 _ANY_RANGE = 1e6  # The observation has already chosen the neighbours.

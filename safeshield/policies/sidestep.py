@@ -32,8 +32,8 @@ from safeshield.geometry.vectors import (
 )
 from safeshield.policies.base import Policy
 from safeshield.policies.simple import Straight
-from safeshield.sensing.chance import uniform
-from safeshield.world.observation import Observation, decode_observation
+from safeshield.sensing.rng import uniform
+from safeshield.simulation.observation import Observation, decode_observation
 
 if TYPE_CHECKING:
     from safeshield.policies.loading import PolicyLike

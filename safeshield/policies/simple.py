@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from safeshield._checks import Floats
 from safeshield._compile import Table, entry
 from safeshield.policies.base import Policy
-from safeshield.sensing.chance import uniform
-from safeshield.world.observation import decode_observation
+from safeshield.sensing.rng import uniform
+from safeshield.simulation.observation import decode_observation
 
 
 def action_toward(offsets: NDArray[Any], max_step: NDArray[Any]) -> Floats:

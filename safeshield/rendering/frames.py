@@ -12,9 +12,9 @@ from safeshield.geometry.obstacles import bounding_box
 from safeshield.geometry.sets import Ellipsoid, Polytope
 from safeshield.geometry.table import shape_matrices
 from safeshield.rendering.cells import trace_cell
+from safeshield.scenarios.resolved import Course
 from safeshield.shield.bodies import longest_claim
-from safeshield.world.course import Course
-from safeshield.world.simulator import Simulator
+from safeshield.simulation.simulator import Simulator
 
 TRAIL = 25
 """How many positions a trail has."""

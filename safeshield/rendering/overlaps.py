@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import Table, entry
+from safeshield.audit.collisions import solid_gap
+from safeshield.audit.distances import along, body_gap, point
+from safeshield.audit.solids import Solids, build_solids, next_leaf
 from safeshield.geometry.table import padded
 from safeshield.rendering.frames import Stage
-from safeshield.world.audit import solid_gap
-from safeshield.world.contact import along, body_gap, point
-from safeshield.world.solids import Solids, build_solids, next_leaf
 
 
 class Overlaps:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from safeshield._checks import Floats, choice
 from safeshield.rendering.frames import TRAIL, Focus, Frame, Stage, insight_of
 from safeshield.rendering.overlaps import Overlaps
-from safeshield.world.simulator import Simulator
+from safeshield.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from safeshield.rendering.canvas import Canvas

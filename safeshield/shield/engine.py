@@ -15,7 +15,7 @@ from safeshield.geometry.table import padded
 from safeshield.shield.bodies import Crowd
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.kernels import certify_steps, shield_agents
-from safeshield.shield.native import MAX_ITERATIONS
+from safeshield.shield.native_solver import MAX_ITERATIONS
 from safeshield.shield.records import FENCE, MOMENTUM, SETTINGS, UNICYCLE, Workspace
 
 CELLS = ("buffered", "inflated")

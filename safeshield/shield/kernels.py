@@ -10,10 +10,10 @@ from safeshield.geometry.obstacles import Obstacles
 from safeshield.geometry.vectors import ZERO, Vec, is_finite, put, vec
 from safeshield.shield.cells import build_cell
 from safeshield.shield.certificate import pull_back
-from safeshield.shield.drives import conclude, propose, shield_step
-from safeshield.shield.narrowing import falls_short, likely_reach
+from safeshield.shield.pruning import falls_short, likely_reach
 from safeshield.shield.records import Workspace
 from safeshield.shield.result import Cause, Status
+from safeshield.shield.safe_step import conclude, propose, shield_step
 
 
 @kernel

@@ -13,13 +13,13 @@ from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Set, checked_sets
 from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids
-from safeshield.shield import conic
+from safeshield.shield import conic_solver
 from safeshield.shield.bodies import Crowd, body_axes, longest_claim
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
 from safeshield.shield.estimates import Estimates, Steps, reaches
 from safeshield.shield.intersections import MAX_ROUNDS
-from safeshield.shield.native import MAX_ITERATIONS
+from safeshield.shield.native_solver import MAX_ITERATIONS
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Cause, Result, Status
 
@@ -78,7 +78,7 @@ class Shield:
         if solver == "ecos":
             if cell != "inflated" or dynamics:
                 raise InputError('solver="ecos" needs cell="inflated" and the default dynamics.')
-            conic.check_installed()
+            conic_solver.check_installed()
         dims = {"radius": self._radius.size} if self._radius.ndim else {}
         if self._obstacles:
             dims["obstacles"] = self._obstacles[0].dim
@@ -315,7 +315,9 @@ class Shield:
             goal = (agent["goal"] - agent["position"])[:dim]
             found = np.zeros(dim)
             if cell["room"][0] > 0:
-                found = conic.solve(cell, engine.vertices if vertices is None else vertices, goal)
+                found = conic_solver.solve(
+                    cell, engine.vertices if vertices is None else vertices, goal
+                )
             points, _ = engine.certify(one, rows, found[None], cell["room"][0], vertices)
             agent["point"][:dim] = points[0]
             agent["step"] = agent["point"] - agent["position"]

@@ -11,10 +11,10 @@ from typing import Any
 
 from safeshield import __version__
 from safeshield._files import PARTIAL, publish_folder, write_atomically
+from safeshield._text import read_text
 from safeshield.errors import InputError
 from safeshield.policies.network import POLICY_FILE
 from safeshield.training.recipe import Recipe
-from safeshield.world.text import read_text
 
 VERSION = 1
 SETTINGS_FILE, SUMMARY_FILE, REPLAY_FILE = "run.json", "summary.json", "replay.pkl"

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 from safeshield._checks import choice, suggestion, whole
 from safeshield.errors import InputError
 from safeshield.policies.network import INPUTS
-from safeshield.world.course import Course
-from safeshield.world.layouts import SCENES
-from safeshield.world.loading import ScenarioLike, load_scenario
-from safeshield.world.scenario import Scenario
-from safeshield.world.scenario_file import read_document
+from safeshield.scenarios.loading import ScenarioLike, load_scenario
+from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.scenario import Scenario
+from safeshield.scenarios.scenes import SCENES
+from safeshield.scenarios.toml_file import read_document
 
 VERSION = 1
 

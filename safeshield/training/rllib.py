@@ -13,15 +13,15 @@ from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 from torch.utils.tensorboard import SummaryWriter
 
 from safeshield.errors import InputError
-from safeshield.evaluation.cluster import ray_session
+from safeshield.evaluation.ray_cluster import ray_session
 from safeshield.policies.network import Network
+from safeshield.simulation.simulator import Simulator
 from safeshield.training.export import perceptron
 from safeshield.training.folder import read_summary
 from safeshield.training.learner import check_hyperparameters, stream_seed
 from safeshield.training.recipe import HYPERPARAMETERS, Recipe
 from safeshield.training.rllib_env import SceneEnv
 from safeshield.training.tally import Progress
-from safeshield.world.simulator import Simulator
 
 _POLICY, _STATE = "shared", "rllib"
 _SAMPLE_SECONDS = 600.0  # A worker's first steps may include compiling the simulator.

@@ -9,10 +9,10 @@ from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from safeshield.envs.spaces import action_space, vector_space
 from safeshield.policies.features import feature_size, goal_view
+from safeshield.simulation.records import collision_counts
+from safeshield.simulation.simulator import Simulator
 from safeshield.training.recipe import Recipe
 from safeshield.training.tally import Tally
-from safeshield.world.records import collision_counts
-from safeshield.world.simulator import Simulator
 
 Vectors = dict[int, NDArray[np.float32]]
 

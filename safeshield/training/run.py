@@ -12,10 +12,10 @@ from typing import Any
 from safeshield._checks import require, whole
 from safeshield.errors import InputError
 from safeshield.policies.network import POLICY_FILE
+from safeshield.scenarios.loading import ScenarioLike
 from safeshield.training.folder import RunFolder, read_summary
 from safeshield.training.learner import Learner
 from safeshield.training.recipe import Recipe, request
-from safeshield.world.loading import ScenarioLike
 
 Summary = dict[str, Any]
 

@@ -9,9 +9,9 @@ from scipy import stats
 import safeshield as ss
 from safeshield.envs import batch_env
 from safeshield.evaluation import metrics, rollouts
-from safeshield.evaluation.wording import shown
+from safeshield.evaluation.formatting import shown
 from safeshield.policies import load_policy
-from safeshield.sensing.chance import spawn_seeds
+from safeshield.sensing.rng import spawn_seeds
 
 
 def scene(*journeys, **settings):

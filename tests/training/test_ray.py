@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import safeshield as ss
-from safeshield.evaluation.cluster import ray_session
+from safeshield.evaluation.ray_cluster import ray_session
 from safeshield.training import train
 
 ROOT = Path(__file__).parents[2]

@@ -1,0 +1,125 @@
+"""Ray: a connection that makes no other traffic, and episodes spread over its workers."""
+
+import contextlib
+import copy
+import logging
+import math
+import os
+import socket
+import urllib.parse
+from collections.abc import Callable, Iterator
+from types import ModuleType
+from unittest import mock
+
+from safeshield._checks import require, whole
+from safeshield._threads import core_count
+from safeshield.errors import InputError, SafeShieldError
+from safeshield.evaluation.rollouts import Seeds, run_episodes
+from safeshield.evaluation.tally import Tallies
+from safeshield.policies.loading import PolicyLike, load_policy
+from safeshield.scenarios.scenario import Scenario
+
+_LOOPBACK = "127.0.0.1", "localhost", "::1"
+_PATIENCE = 10.0  # Seconds, for a cluster to answer. Ray itself would retry for many minutes.
+_TASKS_EACH = 4  # For a worker, so that none idles long at the end.
+_MOST_EPISODES = 2048  # In a task. It bounds the size of the answer.
+_STORE_BYTES = 1 << 29  # Ray's default takes a third of the memory, and warns in containers.
+
+
+@contextlib.contextmanager
+def ray_session(address: str | None, workers: int | None = None) -> Iterator[ModuleType]:
+    """Ray, connected to ``address``, or else started on loopback with room for ``workers``.
+
+    A connection that the caller has already made is used, and left open.
+    """
+    ray = require("ray", "ray")
+    if ray.is_initialized():
+        yield ray
+        return
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, RAY_USAGE_STATS_ENABLED="0"))
+        if address is None or _answering_host(address) in _LOOPBACK:
+            # Otherwise Ray picks its address by a route to a public name server, and listens on it.
+            stack.enter_context(mock.patch.dict(os.environ, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"))
+            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+        stack.callback(ray.shutdown)
+        if address is None:
+            _start(ray, max(core_count(), workers or 1))
+        else:
+            try:
+                ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
+            except (ConnectionError, RuntimeError, ValueError) as error:
+                raise InputError(f"Cannot join the Ray cluster at {address}: {error}") from error
+        yield ray
+
+
+def _start(ray: ModuleType, cpus: int) -> None:
+    # With the dashboard and usage statistics off, Ray still starts the dashboard's process, which
+    # then probes cloud providers' metadata addresses. No setting prevents that.
+    with mock.patch("ray._private.node.Node.start_api_server"):
+        ray.init(
+            "local",
+            num_cpus=cpus,
+            resources={"TPU": 0},  # Describing one would ask a metadata address too.
+            object_store_memory=_STORE_BYTES,
+            include_dashboard=False,
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+        )
+
+
+def _answering_host(address: str) -> str | None:
+    """The host of ``address``, once something there has accepted a connection."""
+    if address == "auto":
+        return None
+    try:
+        parts = urllib.parse.urlsplit(address if "://" in address else f"//{address}")
+        if not (parts.hostname and parts.port):
+            raise ValueError
+        socket.create_connection((parts.hostname, parts.port), _PATIENCE).close()
+    except (TypeError, ValueError):
+        raise InputError(f"A Ray address is HOST:PORT or auto, got {address!r}.") from None
+    except OSError as error:
+        raise InputError(f"No Ray cluster answers at {address}: {error}.") from None
+    return parts.hostname
+
+
+def remote_batches(
+    policy: PolicyLike,
+    scenario: Scenario,
+    seeds: Seeds,
+    workers: int | None,
+    address: str | None,
+    advance: Callable[[float], object] | None = None,
+) -> Iterator[Tallies]:
+    """Like `Runner.batches`, on at most ``workers`` of a cluster's cores, by default on all.
+
+    The policy is loaded here and sent along, so the workers need not see its file.
+    """
+    loaded, workers = load_policy(policy), None if workers is None else whole("workers", workers)
+    with ray_session(address, workers) as ray:
+        workers = workers or max(1, int(ray.cluster_resources().get("CPU", 1)))
+        size = min(math.ceil(len(seeds) / (_TASKS_EACH * workers)), _MOST_EPISODES)
+        try:
+            shared = ray.put(loaded), ray.put(scenario)
+        except TypeError as error:
+            raise InputError("The policy cannot be pickled, so it cannot run on Ray.") from error
+        task, parts = ray.remote(_run), [seeds[i : i + size] for i in range(0, len(seeds), size)]
+        running = [task.remote(*shared, part) for part in parts[:workers]]
+        for i, part in enumerate(parts):
+            tallies = ray.get(running.pop(0))
+            if isinstance(tallies, SafeShieldError):
+                raise tallies
+            if i + workers < len(parts):
+                running.append(task.remote(*shared, parts[i + workers]))
+            if advance:
+                advance(len(part))
+            yield copy.deepcopy(tallies)  # Ray's arrays are views of a store that will close.
+
+
+def _run(policy: PolicyLike, scenario: Scenario, seeds: Seeds) -> Tallies | SafeShieldError:
+    """An error of the user's is returned, because Ray would wrap it in a traceback."""
+    try:
+        return run_episodes(policy, scenario, seeds, threads=1)
+    except SafeShieldError as error:
+        return error

@@ -1,0 +1,1 @@
+"""Episodes kept step by step, to report on or to render later."""

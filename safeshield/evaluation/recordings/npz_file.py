@@ -1,0 +1,107 @@
+"""The file of a recording: numpy's zip of arrays, with a header in JSON and no pickle."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from safeshield._checks import dimension, finite
+from safeshield.errors import InputError
+from safeshield.evaluation.recordings.episode import SHAPES, Episode
+from safeshield.geometry.sets import checked_sets
+from safeshield.rendering.cells import PLANES, RAYS
+from safeshield.rendering.frames import Stage
+from safeshield.scenarios.specs import Count, Obstacle
+from safeshield.shield.result import Cause, Status
+
+SUFFIX = ".npz"
+FORMAT, VERSION = "safeshield-recording", 1
+_ABOUT = {"scenario", "policy", "seed", "settings"}
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, NotImplementedError, MemoryError, zlib.error)
+
+
+class _Header(BaseModel):
+    format: str = FORMAT
+    version: int = VERSION
+    scenario: str
+    policy: str
+    seed: int | None
+    settings: dict[str, Any]
+    episodes: Count
+    obstacles: list[Obstacle]
+
+
+def encode(stage: Stage, episodes: Sequence[Episode], about: dict[str, Any]) -> bytes:
+    header = _Header.model_validate(
+        about | {"episodes": len(episodes), "obstacles": stage.obstacles}
+    )
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header.model_dump()))}
+    arrays |= {"bounds": stage.bounds, "semi_axes": stage.semi_axes, "max_step": stage.max_step}
+    for i, episode in enumerate(episodes):
+        arrays |= {f"{i}/{name}": array for name, array in episode._asdict().items()}
+    np.savez_compressed(content := io.BytesIO(), **arrays)
+    return content.getvalue()
+
+
+def read(source: str | os.PathLike[str]) -> tuple[Stage, list[Episode], dict[str, Any]]:
+    """The arguments of `Recording`. Everything that a kernel will index by is checked."""
+    path = Path(source).expanduser()
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            return _decode(arrays)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (zipfile.BadZipFile, *_DAMAGE) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path} is not a recording, or is damaged: {cause}.") from None
+
+
+def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
+    fields = json.loads(str(arrays["header"])) if "header" in arrays else None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError("This is not a recording. `safeshield evaluate --record` makes one.")
+    if fields["version"] != VERSION:
+        raise InputError(
+            f"The recording has version {fields['version']!r}, but this safeshield reads version "
+            f"{VERSION}. Upgrade safeshield."
+        )
+    header, bounds = _Header(**fields), finite("bounds", arrays["bounds"], 2, None)
+    dim = dimension("bounds", bounds.shape[1])
+    axes = finite("semi_axes", arrays["semi_axes"], None, dim)
+    max_step = finite("max_step", arrays["max_step"], None)
+    if not 0 < len(max_step) <= len(axes):
+        raise ValueError(f"it has {len(max_step)} agents and {len(axes)} bodies")
+    obstacles = [obstacle.to_set() for obstacle in header.obstacles]
+    checked_sets("obstacles", obstacles, dim)
+    stage = Stage(bounds, axes, max_step, obstacles)
+    episodes = [
+        _checked(Episode(*(arrays[f"{i}/{name}"] for name in Episode._fields)), stage)
+        for i in range(header.episodes)
+    ]
+    return stage, episodes, header.model_dump(include=_ABOUT)
+
+
+def _checked(episode: Episode, stage: Stage) -> Episode:
+    sizes = {"T": episode.steps, "T+1": episode.steps + 1, "dim": stage.dim}
+    sizes |= {"N": stage.n_agents, "B": len(stage.semi_axes), "K": len(episode.watched)}
+    sizes |= {"M": len(episode.estimate_centers), "planes": len(PLANES[stage.dim]), "rays": RAYS}
+    for name, (kind, *axes) in SHAPES.items():
+        array, shape = getattr(episode, name), tuple(sizes[axis] for axis in axes)
+        if array.shape != shape or array.dtype.kind != kind or not episode.steps:
+            raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
+    limits = {"status": len(Status), "cause": len(Cause), "watched": sizes["N"]}
+    for name, limit in (limits | {"estimate_ends": sizes["M"] + 1}).items():
+        if ((getattr(episode, name) < 0) | (getattr(episode, name) >= limit)).any():
+            raise ValueError(f"{name} is out of range")
+    for name in ("positions", "proposed", "executed", "correction", "estimate_shapes"):
+        finite(name, getattr(episode, name))
+    return episode

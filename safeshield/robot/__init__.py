@@ -1,0 +1,1 @@
+"""The shield on a real robot, in metres and seconds."""

@@ -1,0 +1,40 @@
+"""A scenario from whatever names one."""
+
+import os
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from safeshield._checks import suggestion
+from safeshield.errors import InputError
+from safeshield.scenarios.movingai import read_map, read_tasks
+from safeshield.scenarios.scenario import Scenario
+from safeshield.scenarios.scenes import SCENES
+from safeshield.scenarios.toml_file import read_toml
+
+ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
+
+
+def load_scenario(source: ScenarioLike = "random", /, **settings: Any) -> Scenario:
+    """The scenario of a built-in name or a file, with ``settings`` in place of its own.
+
+    Args:
+        source: A name that ``safeshield scenarios`` lists, the path of a ``.toml``, ``.map`` or
+            ``.scen`` file, or a `Scenario`.
+        settings: Any fields of `Scenario`.
+    """
+    if isinstance(source, Scenario):
+        return source.replace(**settings)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a name, a path or a Scenario, got {source!r:.60}.")
+    if source in SCENES:
+        return Scenario(**{"name": source, "layout": source} | settings)
+    path = Path(source).expanduser()
+    suffix = path.suffix.lower()
+    if suffix == ".toml":
+        return read_toml(path).replace(**settings)
+    if suffix == ".map":
+        return Scenario(**{"name": path.stem, "grid": read_map(path)} | settings)
+    if suffix == ".scen":
+        return read_tasks(path, Scenario(**settings))
+    hint = "A file must end in .toml, .map or .scen." if suffix else suggestion(source, SCENES)
+    raise InputError(f"Unknown scenario {str(source)!r}. {hint}")

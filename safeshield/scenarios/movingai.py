@@ -1,0 +1,114 @@
+"""The map and task files of the MovingAI benchmarks (movingai.com/benchmarks/formats.html)."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+from safeshield._text import read_text
+from safeshield.errors import InputError
+from safeshield.scenarios import grid_maps
+from safeshield.scenarios.scenario import Scenario
+from safeshield.scenarios.specs import MAX_AGENTS
+
+_HEADER = re.compile(r"(type|height|width)\s+(\S+)|map|", re.IGNORECASE)
+_TASK = re.compile(r"\S+\s+(.+?)((?:\s+\S+){6})\s+\S+")  # A map's name may hold spaces.
+
+
+def read_map(path: Path) -> tuple[str, ...]:
+    """The rows of a ``.map`` file. Any line of the header may be missing."""
+    lines = [line.strip() for line in read_text(path).rstrip().split("\n")]
+    stated, first = {}, 0
+    while first < len(lines) and (match := _HEADER.fullmatch(lines[first])):
+        first += 1
+        if (key := (match[1] or "").lower()) in ("height", "width"):
+            stated[key] = _whole(match[2], f"{path}, line {first}")
+            if stated[key] > grid_maps.MAX_SIDE:
+                raise InputError(
+                    f"{path}: {key} is {stated[key]}; the limit is {grid_maps.MAX_SIDE}."
+                )
+    rows = tuple(lines[first:])
+    if not rows:
+        raise InputError(f"{path} has no rows of cells.")
+    width = stated.get("width", len(rows[0]))
+    if len(rows[0]) != width and not rows[0].strip(grid_maps.FREE + grid_maps.BLOCKED):
+        raise InputError(
+            f"{path}: Row 0 of the map (line {first + 1}) has {len(rows[0])} cells, "
+            f"but width is {width}."
+        )
+    try:
+        grid_maps.blocked_cells(rows, first + 1)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if stated.get("height", len(rows)) != len(rows):
+        raise InputError(f"{path}: height is {stated['height']}, but there are {len(rows)} rows.")
+    return rows
+
+
+def read_tasks(path: Path, base: Scenario) -> Scenario:
+    """``base`` on the map of a ``.scen`` file, with an agent for each task."""
+    lines = list(enumerate((line.strip() for line in read_text(path).split("\n")), 1))
+    lines = [(number, line) for number, line in lines if line]
+    if lines and lines[0][1].lower().startswith("version"):
+        if lines[0][1][len("version") :].strip() not in ("1", "1.0"):
+            raise InputError(f"{path} says {lines[0][1]!r:.40}, but only version 1 is known.")
+        del lines[0]
+    if not lines:
+        raise InputError(f"{path} has no tasks.")
+    if len(lines) > MAX_AGENTS:
+        raise InputError(f"{path} has {len(lines)} tasks; the limit is {MAX_AGENTS}.")
+    tasks = [_task(line, f"{path}, line {number}") for number, line in lines]
+    rows = read_map(_find_map(path, tasks[0][0]))
+    regions = grid_maps.regions(grid_maps.blocked_cells(rows))
+    agents: list[dict[str, list[float]]] = []
+    for (number, _), (name, (width, height, *ends)) in zip(lines, tasks, strict=True):
+        where, start, goal = f"{path}, line {number}", ends[:2], ends[2:]
+        if name != tasks[0][0]:
+            raise InputError(f"{where}: the map is {name}, but the first task's is {tasks[0][0]}.")
+        if len(agents) < (base.n_agents or len(tasks)):  # A fault in a task not run does no harm.
+            _check_task(where, regions, (height, width), start, goal)
+        start_point, goal_point = (
+            [(x + 0.5) * base.cell_size for x in cell] for cell in (start, goal)
+        )
+        agents.append({"start": start_point, "goal": goal_point})
+    name = base.name if "name" in base.model_fields_set else path.stem
+    return base.replace(name=name, grid=rows, agents=agents)
+
+
+def _task(line: str, where: str) -> tuple[str, list[int]]:
+    if not (match := _TASK.fullmatch(line)):
+        raise InputError(
+            f"{where}: a task has nine fields (bucket, map, width, height, start x, start y, "
+            f"goal x, goal y, length), got {line!r:.60}."
+        )
+    return match[1].strip('"'), [_whole(field, where) for field in match[2].split()]
+
+
+def _check_task(
+    where: str, regions: grid_maps.Regions, size: tuple[int, int], start: list[int], goal: list[int]
+) -> None:
+    if size != regions.shape:
+        height, width = regions.shape
+        raise InputError(f"{where}: the map is {width} by {height}, not {size[1]} by {size[0]}.")
+    for word, (x, y) in (("start", start), ("goal", goal)):
+        if x >= size[1] or y >= size[0]:
+            raise InputError(f"{where}: the {word} ({x}, {y}) is outside the map.")
+        if not regions[y, x]:
+            raise InputError(f"{where}: the {word} ({x}, {y}) is inside a wall.")
+    if regions[start[1], start[0]] != regions[goal[1], goal[0]]:
+        raise InputError(f"{where}: the goal {tuple(goal)} cannot be reached from {tuple(start)}.")
+
+
+def _find_map(tasks: Path, name: str) -> Path:
+    """The map as it is named, or else without its folder, beside the tasks."""
+    named = PureWindowsPath(name)  # Which reads both kinds of slash.
+    for candidate in (tasks.parent / named.as_posix(), tasks.parent / named.name):
+        if candidate.is_file():
+            return candidate
+    raise InputError(
+        f"{tasks} needs the map {named.name}, which is not in {tasks.parent.resolve()}."
+    )
+
+
+def _whole(text: str, where: str) -> int:
+    if not (match := re.fullmatch(r"\+?([0-9]{1,18})(\.0*)?", text)):
+        raise InputError(f"{where}: expected a whole number, got {text!r:.40}.")
+    return int(match[1])

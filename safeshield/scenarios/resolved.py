@@ -1,0 +1,196 @@
+"""A scenario worked out into arrays: who starts where, how large they are, what is in the way."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from safeshield._checks import Floats
+from safeshield._compile import Table, record
+from safeshield.errors import InputError
+from safeshield.geometry.obstacles import bounding_box
+from safeshield.geometry.sets import Ellipsoid, Polytope, checked_sets
+from safeshield.geometry.table import padded
+from safeshield.scenarios import grid_maps
+from safeshield.scenarios.scenario import Scenario
+from safeshield.scenarios.scenes import SCENES, Scene
+from safeshield.scenarios.specs import MAX_AGENTS, Bystanders, Group
+from safeshield.shield.bodies import Crowd
+
+PART = record(
+    body=3,
+    max_step=float,
+    reach=float,  # As in `SET`.
+    chases=bool,
+    regions=(int, (2, 2)),  # The range of boxes that starts are drawn from, and that of goals.
+)
+"""The part that one body plays, the same in every world."""
+
+BOX = record(low=3, high=3)
+
+START, GOAL = range(2)
+
+TIME_ALLOWED = 4.0
+"""An episode's default length, in straight-line times across the scene or longest planned paths."""
+
+_DEFAULT_AGENTS = 8
+_SPACING = 1.0
+_FORESIGHT = 3.0  # The default range exceeds the least by this many meeting distances.
+
+
+class Course:
+    """What every world of a simulator has in common.
+
+    Attributes:
+        n_agents: Bodies beyond these are bystanders.
+        parts: A `PART` for each body.
+        boxes: The `BOX` rows that parts refer to.
+        obstacles: Balls and polytopes.
+        blocked: A map's walls, or None.
+        bounds: The lowest and highest corner of the scene, shape (2, dim).
+        max_cycles: The length of an episode, unless a planned path calls for more.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.dim = scenario, scenario.dim
+        self.obstacles: list[Ellipsoid | Polytope] = []
+        self.blocked: Any = None
+        self._boxes: list[Floats] = []
+        self._n_boxes = 0
+        for i, obstacle in enumerate(scenario.obstacles):
+            try:
+                self.obstacles.append(obstacle.to_set())
+            except InputError as error:
+                raise InputError(f"obstacles[{i}]: {error}") from None
+        checked_sets("obstacles", self.obstacles, self.dim)
+        agents, across = self._agents()
+        self.n_agents = len(agents)
+        self.parts = np.concatenate([agents, self._bystanders()])
+        corners = padded(np.concatenate(self._boxes))
+        self.boxes = np.zeros(len(corners), BOX)
+        self.boxes["low"], self.boxes["high"] = corners[:, 0], corners[:, 1]
+        self.bounds = _extent([*self._boxes, *(bounding_box(o)[None] for o in self.obstacles)])
+
+        bodies, fastest = self.parts["body"][:, : self.dim], float(agents["max_step"].max())
+        self.dynamics = scenario.dynamics_model()
+        walking = max(float(self.parts["reach"].max()), 0.0)
+        self.crowd = Crowd.of(bodies, scenario.margin, self.dynamics, walking)
+        least = self.crowd.sensing_range(fastest, self.dynamics)
+        meeting = self.crowd.keep_out + 2 * fastest
+        self.sensing_range = scenario.sensing_range or least + _FORESIGHT * meeting
+        self.crowd.check_range(self.sensing_range, fastest, self.dynamics)
+        spacing = scenario.spacing or (_SPACING if self.blocked is None else 0.0)
+        self.spacing = max(spacing, self.crowd.keep_out)
+        time = TIME_ALLOWED * across / agents["max_step"].min()
+        self.max_cycles = scenario.max_cycles or max(1, math.ceil(min(time, 1e9) - 1e-6))
+
+    def name_of(self, body: int) -> str:
+        return f"agent {body}" if body < self.n_agents else f"bystander {body - self.n_agents}"
+
+    def fixed_points(self, end: int) -> tuple[Any, Floats]:
+        """The bodies whose start (0) or goal (1) is one point, and those points."""
+        first, stop = self.parts["regions"][:, end].T
+        boxes = self.boxes[first]
+        fixed = (stop == first + 1) & (boxes["low"] == boxes["high"]).all(axis=1)
+        return np.flatnonzero(fixed), boxes["low"][fixed]
+
+    def _agents(self) -> tuple[Table, float]:
+        """The agents' parts and the distance across the scene. Adds the scene's obstacles."""
+        scenario = self.scenario
+        listed = sum(group.count for group in scenario.agents)
+        count = scenario.n_agents or listed or _DEFAULT_AGENTS
+        if count > (listed or count):
+            raise InputError(f"n_agents is {count}, but {scenario.name} lists only {listed}.")
+        if count > MAX_AGENTS:
+            raise InputError(f"The scenario has {count} agents; the limit is {MAX_AGENTS}.")
+        layout = scenario.layout or (None if listed else "random")
+        scene = scenario.grid or (layout and SCENES[layout](count, self.dim))
+        parts, across = self._sized(count), 0.0
+        if isinstance(scene, Scene):
+            self.obstacles += scene.obstacles
+            across = scene.across
+        elif scene:
+            if self.dim != 2:
+                raise InputError("A map is 2D, but dim is 3.")
+            self.blocked = grid_maps.blocked_cells(scene)
+            self.obstacles += grid_maps.walls(self.blocked, scenario.cell_size)
+        if listed:
+            self._assign(parts, scenario.agents, "agents")
+            if self.blocked is None:
+                across = max(across, float(np.linalg.norm(np.ptp(_extent(self._boxes), axis=0))))
+        elif isinstance(scene, Scene):
+            parts["regions"][:, 0], parts["regions"][:, 1] = map(self._each, scene[:2])
+        else:
+            cells = grid_maps.open_cells(self.blocked, scenario.cell_size)
+            if count > len(cells):
+                raise InputError(f"n_agents is {count}, but the map has {len(cells)} open cells.")
+            ranges = self._each(np.stack([cells, cells], axis=1))
+            parts["regions"] = ranges[0, 0], ranges[-1, 1]
+        return parts, across
+
+    def _bystanders(self) -> Table:
+        groups = self.scenario.bystanders
+        if isinstance(groups, int):  # They roam wherever agents start and end.
+            low, high = _extent(self._boxes)
+            middle, half = tuple((low + high) / 2), tuple((high - low) / 2 + _SPACING)
+            roaming = Bystanders(start=middle, goal=middle, start_spread=half, goal_spread=half)
+            groups = (roaming,) * groups
+        parts = self._sized(sum(group.count for group in groups), per_agent=False)
+        self._assign(parts, groups, "bystanders")
+        parts["reach"] = parts["max_step"]
+        parts["chases"] = np.repeat([g.chases for g in groups], [g.count for g in groups])
+        return parts
+
+    def _sized(self, count: int, per_agent: bool = True) -> Table:
+        """Parts with the scenario's bodies and speeds. Bystanders take the first agent's."""
+        parts = np.zeros(count, PART)
+        parts["reach"] = -1.0
+        size = "semi_axes" if self.scenario.semi_axes else "radius"
+        for name in (size, "max_step"):
+            given, rank = getattr(self.scenario, name), int(name == "semi_axes")
+            listed = given if np.ndim(given[:1] if rank else given) > rank else [given]
+            if per_agent and len(listed) not in (1, count):
+                raise InputError(f"{name} lists {len(listed)} values for {count} agents.")
+            if rank and {len(axes) for axes in listed} != {self.dim}:
+                raise InputError(f"semi_axes needs {self.dim} lengths for each body.")
+            values = np.array(listed if per_agent else listed[:1]).reshape(
+                -1, self.dim if rank else 1
+            )
+            if name == size:
+                parts["body"][:, : self.dim] = values
+            else:
+                parts["max_step"] = values[:, 0]
+        return parts
+
+    def _assign(self, parts: Table, groups: Sequence[Group], name: str) -> None:
+        at = 0
+        for i, group in enumerate(groups):
+            for key, value in group:
+                if isinstance(value, tuple) and len(value) != self.dim:
+                    raise InputError(
+                        f"{name}[{i}].{key} has {len(value)} numbers, but dim is {self.dim}."
+                    )
+            members, at = parts[at : at + group.count], at + group.count
+            if not len(members):
+                continue
+            ends = np.array([group.start, group.goal])
+            spreads = [
+                np.broadcast_to(s, self.dim) for s in (group.start_spread, group.goal_spread)
+            ]
+            members["regions"] = self._each(np.stack([ends - spreads, ends + spreads], axis=1))
+            if size := group.semi_axes or group.radius:
+                members["body"][:, : self.dim] = size
+            if group.max_step:
+                members["max_step"] = group.max_step
+
+    def _each(self, boxes: Floats) -> Any:
+        """Keep boxes of shape (n, 2, dim), and return for each the range of just that one."""
+        self._boxes.append(boxes)
+        self._n_boxes += len(boxes)
+        return np.arange(self._n_boxes - len(boxes), self._n_boxes)[:, None] + [0, 1]
+
+
+def _extent(boxes: Sequence[Floats]) -> Floats:
+    corners = np.concatenate(boxes)
+    return np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])

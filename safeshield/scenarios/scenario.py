@@ -1,0 +1,142 @@
+"""Everything that defines an environment, as one validated value."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from safeshield._checks import suggestion
+from safeshield.errors import InputError
+from safeshield.scenarios.specs import (
+    MAX_AGENTS,
+    Amount,
+    Bystanders,
+    Count,
+    Group,
+    Length,
+    Obstacle,
+    SemiAxes,
+    Spec,
+)
+from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
+from safeshield.shield.engine import MARGIN
+
+Layout = Literal["random", "circle", "crossing", "corridor", "doorway", "warehouse"]
+_LISTED: dict[str, type[BaseModel]] = {
+    "agents": Group,
+    "bystanders": Bystanders,
+    "obstacles": Obstacle,
+}
+
+
+class Scenario(Spec):
+    """A scene, its agents, their sensors, the shield's settings and the reward.
+
+    Every field is also a keyword of the environments and of `safeshield.evaluate`, and a key of
+    scenario files. docs/scenarios.md describes each. Lengths are in metres and times in steps.
+    """
+
+    name: str = "custom"
+    layout: Layout | None = None
+    dim: Literal[2, 3] = 2
+    n_agents: Annotated[Count, Field(le=MAX_AGENTS)] | None = None
+    max_cycles: Count | None = None
+    new_goals: bool = False
+    waypoints: bool = True
+    spacing: Length | None = None
+    agents: tuple[Group, ...] = ()
+    bystanders: Annotated[int, Field(ge=0, le=MAX_AGENTS)] | tuple[Bystanders, ...] = ()
+    obstacles: tuple[Obstacle, ...] = ()
+    grid: tuple[str, ...] = Field((), repr=False)
+    cell_size: Length = 1.0
+
+    radius: Length | tuple[Length, ...] = 0.2
+    semi_axes: SemiAxes | tuple[SemiAxes, ...] | None = None
+    max_step: Length | tuple[Length, ...] = 0.1
+    dynamics: Literal["single_integrator", "unicycle", "momentum"] = "single_integrator"
+    max_turn: Length = Unicycle.max_turn
+    max_acceleration: Length = Momentum.max_acceleration
+    damping: Length = Momentum.damping
+
+    noise: Amount = 0.1
+    noise_growth: Annotated[Amount, Field(lt=1)] = 0.0
+    errors: Literal["uniform", "edge", "misleading", "gaussian"] = "uniform"
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.999
+    estimator: Literal["filter", "raw"] = "filter"
+    sensing_range: Length | None = None
+    outage_rate: Annotated[Amount, Field(le=1)] = 0.0
+    outage_steps: Count = 10
+    n_neighbors: Annotated[int, Field(ge=0, le=1000)] = 6
+
+    shield: bool = True
+    cell: Literal["buffered", "inflated"] = "buffered"
+    margin: Amount = MARGIN
+
+    progress_reward: float = 1.0
+    arrival_reward: float = 5.0
+    intervention_penalty: float = 0.45
+    correction_penalty: float = 1.5
+    collision_penalty: float = 10.0
+
+    def __init__(self, /, **settings: Any) -> None:
+        plain = {key: _plain(value) for key, value in settings.items()}
+        if isinstance(plain.get("agents"), int):
+            raise InputError("agents lists starts and goals. For their number, set n_agents.")
+        for kind in (Unicycle, Momentum):
+            if isinstance(model := plain.get("dynamics"), kind):
+                plain |= vars(model) | {"dynamics": kind.__name__.lower()}
+        try:
+            super().__init__(**plain)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    def replace(self, /, **settings: Any) -> Self:
+        """A copy with some settings changed."""
+        return type(self)(**(dict(self) | settings)) if settings else self
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting in JSON's types. ``Scenario(**that)`` gives the scenario back."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def dynamics_model(self) -> Dynamics:
+        """The dynamics as `Shield` takes them."""
+        if self.dynamics == "unicycle":
+            return Unicycle(self.max_turn)
+        return (
+            Momentum(self.max_acceleration, self.damping) if self.dynamics == "momentum" else None
+        )
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def explain(error: ValidationError) -> str:
+    """The most telling of pydantic's complaints, in one line that names the key."""
+
+    def rank(fault: Mapping[str, Any]) -> tuple[bool, bool, int]:
+        wrong_branch = fault["type"].endswith("_type")
+        return fault["type"] != "extra_forbidden", wrong_branch, -len(fault["loc"])
+
+    fault = min(error.errors(), key=rank)
+    steps = fault["loc"]
+    if fault["type"] == "extra_forbidden":
+        owner = _LISTED.get(str(steps[0]), Scenario) if len(steps) > 1 else Scenario
+        where = f" in {_path(steps[:-1])}" if len(steps) > 1 else ""
+        return f"Unknown setting {steps[-1]!r}{where}. {suggestion(steps[-1], owner.model_fields)}"
+    if fault["type"] == "missing":
+        return f"{_path(steps)} is missing."
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    message = message.replace("a valid tuple", "a list in brackets")
+    got = "" if isinstance(fault["input"], dict) else f", got {fault['input']!r:.60}"
+    return f"{_path(steps)}: {message}{got}."
+
+
+def _path(steps: tuple[int | str, ...]) -> str:
+    """Pydantic's location without the names that it gives to the branches of a union."""
+    known = set(Scenario.model_fields).union(*(model.model_fields for model in _LISTED.values()))
+    parts = [
+        f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps if s in known or type(s) is int
+    ]
+    return "".join(parts).lstrip(".")

@@ -1,0 +1,89 @@
+"""Scenario files: a `Scenario` in TOML, with its settings grouped into tables."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from safeshield._checks import suggestion
+from safeshield._text import read_text
+from safeshield.errors import InputError
+from safeshield.scenarios.movingai import read_map
+from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.scenario import Scenario
+
+VERSION = 1
+
+TABLES = {
+    "body": [
+        *("radius", "semi_axes", "max_step"),
+        *("dynamics", "max_turn", "max_acceleration", "damping"),
+    ],
+    "sensor": [
+        *("noise", "noise_growth", "errors", "confidence", "estimator", "sensing_range"),
+        *("outage_rate", "outage_steps", "n_neighbors"),
+    ],
+    "shield": ["enabled", "cell", "margin"],
+    "reward": [
+        *("progress_reward", "arrival_reward"),
+        *("intervention_penalty", "correction_penalty", "collision_penalty"),
+    ],
+}
+
+
+def read_document(path: Path, newest: int) -> dict[str, Any]:
+    """A TOML file's content without its ``version``, which is 1 unless it says otherwise."""
+    try:
+        document = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if not document:
+        raise InputError(f"{path} is empty: it has no settings.")
+    version = document.pop("version", 1)
+    if isinstance(version, bool | str):
+        raise InputError(f"{path}: version must be a number, as in version = 1, got {version!r}.")
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has version {version!r}, but this release of safeshield reads up to {newest}."
+        )
+    return document
+
+
+def read_toml(path: Path) -> Scenario:
+    document = read_document(path, VERSION)
+    try:
+        if "map" in document:
+            document["grid"] = read_map(path.parent / str(document.pop("map")))
+        scenario = Scenario(**{"name": path.stem} | _flattened(document))
+        Course(scenario)  # Finds what is wrong between settings while the file can be named.
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scenario
+
+
+def _flattened(document: dict[str, Any]) -> dict[str, Any]:
+    """The settings without their tables. A setting may also stand before the first table."""
+    settings: dict[str, Any] = {}
+    for name, value in document.items():
+        if name not in TABLES and name not in Scenario.model_fields:
+            known = [*TABLES, *Scenario.model_fields, "version", "map"]
+            raise InputError(f"Unknown key {name!r}. {suggestion(name, known)}")
+        if name not in TABLES or (name == "shield" and not isinstance(value, dict)):
+            settings[name] = value
+            continue
+        if not isinstance(value, dict):
+            raise InputError(f"{name} must be a table: write [{name}] and its keys below.")
+        for key in value:
+            if key not in TABLES[name]:
+                raise InputError(f"Unknown key {key!r} in [{name}]. {_hint(key, name)}")
+            if key in document:
+                raise InputError(f"{key} is set twice: at the top and in [{name}].")
+            settings["shield" if key == "enabled" else key] = value[key]
+    return settings
+
+
+def _hint(key: str, table: str) -> str:
+    if home := next((name for name, keys in TABLES.items() if key in keys), None):
+        return f"It belongs in [{home}]."
+    if key in Scenario.model_fields:
+        return "It belongs before the first table."
+    return suggestion(key, TABLES[table])

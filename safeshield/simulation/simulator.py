@@ -1,0 +1,274 @@
+"""The one simulator. Every environment is a view of it."""
+
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from safeshield._checks import Floats, floats, whole
+from safeshield._compile import Table
+from safeshield._threads import core_count, run_all
+from safeshield.audit.collisions import audit_bodies, audit_obstacles
+from safeshield.audit.solids import build_solids
+from safeshield.errors import InputError
+from safeshield.scenarios.resolved import START, TIME_ALLOWED, Course
+from safeshield.scenarios.scenario import Scenario
+from safeshield.scenarios.validation import check_fixed_points
+from safeshield.sensing.rng import spawn_seeds
+from safeshield.sensing.sensor import sensor_settings
+from safeshield.shield.bodies import longest_claim
+from safeshield.shield.engine import Engine, Rules
+from safeshield.shield.records import AGENT
+from safeshield.simulation.block import Block
+from safeshield.simulation.motion import advance_worlds, propose_goals
+from safeshield.simulation.observation import observation_size
+from safeshield.simulation.perception import sense_worlds
+from safeshield.simulation.placement import PLACED, place_worlds, renew_goals
+from safeshield.simulation.planning.waypoints import follow_routes, observe_obstacles
+from safeshield.simulation.records import OUTCOME, RULES, TASK, WORLD
+from safeshield.simulation.spatial_hash import scratch_grid
+
+if TYPE_CHECKING:
+    from safeshield.simulation.planning.planner import Planner
+
+_BLOCK = 1024, 4096  # The least and most bodies that one thread takes through a step at once.
+_FIRST_ROOM = 12  # Estimates for each agent that a block starts with room for.
+_MAX_BODIES = 10_000_000
+_OBSTACLE_VIEW = 6.0  # In radii, beyond what the agent can reach in a step.
+
+
+class Step(NamedTuple):
+    """What one step of every world gave. The arrays are new, and the caller's to keep.
+
+    Attributes:
+        observations: Shape (worlds, agents, size).
+        outcomes: `OUTCOME`, shape (worlds, agents).
+    """
+
+    observations: NDArray[np.float32]
+    outcomes: Table
+
+
+class Simulator:
+    """Many worlds of one scenario, stepped in compiled code.
+
+    Args:
+        scenario: What to simulate.
+        n_worlds: How many independent copies.
+        threads: How many may step them, by default one for each core. Results do not depend on it.
+
+    Attributes:
+        worlds: `WORLD`, shape (worlds,): the clock, the end of the episode, the audit's verdict.
+        bodies: `AGENT`, shape (worlds, agents + bystanders): the truth, and the shield's answers.
+        tasks: `TASK`, of the same shape.
+    """
+
+    def __init__(self, scenario: Scenario, n_worlds: int = 1, threads: int | None = None) -> None:
+        self.scenario, self.course = scenario, (course := Course(scenario))
+        self.n_worlds = whole("n_worlds", n_worlds)
+        self.n_agents, self.dim = course.n_agents, course.dim
+        self.threads = core_count() if threads is None else whole("threads", threads)
+        self.observation_size = observation_size(self.dim, scenario.n_neighbors)
+        shape = self.n_worlds, len(course.parts)
+        if shape[0] * shape[1] > _MAX_BODIES:
+            raise InputError(
+                f"{shape[0]} worlds of {shape[1]} exceed the limit of {_MAX_BODIES} bodies."
+            )
+        self._solids = build_solids(course.obstacles, self.dim)
+        check_fixed_points(course, self._solids)
+        self._view = obstacle_view(course)
+        rules = Rules(
+            self.dim, scenario.cell, scenario.margin, course.dynamics, course.crowd, scenario.shield
+        )
+        self.engine = Engine(rules, course.obstacles, self._view)
+        self._rules = _rules_table(course)
+        self._sensor = sensor_settings(
+            self.dim, scenario.noise, scenario.noise_growth, scenario.errors, scenario.confidence
+        )
+        self.planner: Planner | None = None
+        if course.obstacles and scenario.waypoints:
+            from safeshield.simulation.planning import planner
+
+            self.planner = planner.Planner(course, self._solids, self.n_worlds)
+
+        self.worlds = np.zeros(self.n_worlds, WORLD)
+        self.bodies, self.tasks = np.zeros(shape, AGENT), np.zeros(shape, TASK)
+        self.worlds["random"] = spawn_seeds(None, self.n_worlds)
+        for size in ("body", "max_step"):
+            self.bodies[size] = course.parts[size]
+        self.bodies["max_acceleration"], self.bodies["clear"] = scenario.max_acceleration, np.inf
+        share = int(np.clip(self.bodies.size // (4 * self.threads), *_BLOCK))
+        each, room = max(1, share // shape[1]), self.n_agents * min(shape[1], _FIRST_ROOM)
+        tables = self.worlds, self.bodies, self.tasks
+        self._blocks = [
+            Block(slice(first, min(first + each, self.n_worlds)), tables, self.n_agents, room)
+            for first in range(0, self.n_worlds, each)
+        ]
+        self._renews = scenario.new_goals or shape[1] > self.n_agents
+        self._max_cycles = scenario.max_cycles
+        self._started = self._saw_invalid = self._warned = False
+
+    @property
+    def positions(self) -> Floats:
+        """The agents' true positions, shape (worlds, agents, dim), as a read-only copy."""
+        return self._truth(self.bodies["position"])
+
+    @property
+    def goals(self) -> Floats:
+        return self._truth(self.tasks["goal"])
+
+    @property
+    def max_cycles(self) -> int:
+        """The length of the longest running episode. Setting it fixes the length of all."""
+        return int(self.worlds["max_cycles"].max()) or self._max_cycles or self.course.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self.worlds["max_cycles"] = self._max_cycles = whole("max_cycles", value)
+
+    def estimates(self, world: int) -> Table:
+        """The table of `SET` into which ``first`` and ``count`` of a world's agents point."""
+        return self._blocks[world // self._blocks[0].span.stop].pages
+
+    def shortest_paths(self) -> Floats:
+        """Each agent's distance to its goal, along its route if it has one."""
+        bodies, tasks = self.bodies[:, : self.n_agents], self.tasks[:, : self.n_agents]
+        if self.planner:
+            return self.planner.path_lengths(bodies, tasks)
+        return np.linalg.norm(tasks["goal"] - bodies["position"], axis=-1)
+
+    def reset(
+        self,
+        seeds: ArrayLike | None = None,
+        chosen: NDArray[np.bool_] | None = None,
+        observations: NDArray[np.float32] | None = None,
+    ) -> NDArray[np.float32]:
+        """Start new episodes, and return the observations of all worlds.
+
+        Args:
+            seeds: One for each chosen world, from `spawn_seeds`. It decides the whole episode.
+                Without them each world's random numbers go on.
+            chosen: Shape (worlds,): which to reset, by default all.
+            observations: The latest, in which the chosen worlds' are replaced.
+        """
+        chosen = np.ones(self.n_worlds, bool) if chosen is None else np.array(chosen, bool)
+        observations = self._new_observations() if observations is None else observations
+        fresh = np.zeros(np.count_nonzero(chosen), WORLD)
+        fresh["random"] = self.worlds["random"][chosen] if seeds is None else seeds
+        fresh["clearance"] = np.inf
+        self.worlds[chosen] = fresh
+        self._started, self.worlds["sensed"] = False, ~chosen
+        tables = self.worlds, self.bodies, self.tasks, self.course.parts, self.course.boxes
+        end, stuck = place_worlds(*tables, self._solids, self._rules, self._grid())
+        if stuck != PLACED:
+            raise InputError(
+                f"There is no room for the {'start' if end == START else 'goal'} of "
+                f"{self.course.name_of(stuck)}, clear of obstacles and "
+                f"{self.course.spacing:g} m from the others. Use fewer or smaller agents, a wider "
+                "spread, or a smaller spacing."
+            )
+        for block in self._blocks:
+            if (some := chosen[block.span]).any():
+                block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
+                self._sense(block, observations)
+        self._guide(chosen, observations)
+        cycles = self._max_cycles or self.course.max_cycles
+        if self.course.obstacles and not self._max_cycles:
+            times = self.shortest_paths()[chosen] / self.course.parts["max_step"][: self.n_agents]
+            cycles = np.maximum(cycles, np.ceil(TIME_ALLOWED * times.max(axis=1)))
+        self.worlds["max_cycles"][chosen], self._started = cycles, True
+        return observations
+
+    def step(self, actions: ArrayLike) -> Step:
+        """Step every world. ``actions`` has shape (worlds, agents, dim)."""
+        if not self._started:
+            raise InputError("Call reset() before step().")
+        moves = floats("actions", actions, self.n_worlds, self.n_agents, self.dim)
+        moves = moves if moves.flags.carray else moves.copy()  # One kind, so one compiled kernel.
+        step = Step(self._new_observations(), np.empty((self.n_worlds, self.n_agents), OUTCOME))
+        if len(self._blocks) == 1:
+            self._step_block(self._blocks[0], moves, step)
+        else:
+            run_all(lambda block: self._step_block(block, moves, step), self._blocks, self.threads)
+        if self.course.obstacles:
+            self._guide(np.ones(self.n_worlds, bool), step.observations)
+        if self._saw_invalid and not self._warned:
+            self._warned = True
+            warnings.warn(
+                "An action held NaN or infinity, so its agent holds, with the status INVALID. "
+                "This is reported once.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return step
+
+    def _step_block(self, block: Block, actions: Floats, step: Step) -> None:
+        span, parts = block.span, self.course.parts
+        worlds, bodies, tasks, collided = block.worlds, block.bodies, block.tasks, block.collided
+        propose_goals(actions[span], bodies, tasks, parts)
+        self.engine.shield(bodies.ravel(), block.pages, len(parts))
+        audit_bodies(bodies, block.sweeps, worlds, collided)
+        if self.course.obstacles:
+            audit_obstacles(bodies, self._solids, worlds, collided)
+        if not advance_worlds(worlds, bodies, tasks, collided, self._rules, step.outcomes[span]):
+            self._saw_invalid = True
+        if self._renews:
+            renew_goals(worlds, tasks, parts, self.course.boxes, self._solids, self.course.spacing)
+        self._sense(block, step.observations)
+
+    def _sense(self, block: Block, observations: NDArray[np.float32]) -> None:
+        tables = block.worlds, block.bodies, block.tasks, self.course.parts
+        rest = self._rules, self._sensor, self._grid(), observations[block.span]
+        while not sense_worlds(*tables, block.pages, block.links, *rest):
+            block.enlarge()
+
+    def _guide(self, chosen: NDArray[np.bool_], observations: NDArray[np.float32]) -> None:
+        """Add the obstacles and the waypoints to the chosen worlds' observations."""
+        if not self.course.obstacles:
+            return
+        planner, engine = self.planner, self.engine
+        if planner:
+            planner.plan(self.bodies[:, : self.n_agents], self.tasks[:, : self.n_agents])
+
+        def guide(block: Block) -> None:
+            span = block.span
+            some, out = (chosen[span], block.bodies), observations[span]
+            near, work = engine.obstacles, engine.workspace()
+            observe_obstacles(*some, near, engine.vertices, work, self._view, self.dim, out)
+            if planner:
+                follow_routes(*some, block.tasks, planner.roadmap, self._solids, planner.to_go, out)
+
+        run_all(guide, self._blocks, self.threads)
+
+    def _grid(self) -> Any:
+        return scratch_grid(len(self.course.parts), self.dim)
+
+    def _new_observations(self) -> NDArray[np.float32]:
+        return np.empty((self.n_worlds, self.n_agents, self.observation_size), np.float32)
+
+    def _truth(self, vectors: Floats) -> Floats:
+        copy = vectors[:, : self.n_agents, : self.dim].copy()
+        copy.flags.writeable = False
+        return copy
+
+
+def obstacle_view(course: Course) -> float:
+    """How far from its centre an agent is shown obstacles. It exceeds how far they can matter."""
+    claim = longest_claim(float(course.parts["max_step"].max()), course.dynamics)
+    return _OBSTACLE_VIEW / 2 * course.crowd.keep_out + claim
+
+
+def _rules_table(course: Course) -> Table:
+    scenario, rules = course.scenario, np.zeros(1, RULES)
+    derived = {
+        "n_agents": course.n_agents,
+        "unicycle": scenario.dynamics == "unicycle",
+        "filtered": scenario.estimator == "filter",
+        "sensing_range": course.sensing_range,
+        "fastest": course.parts["max_step"].max(),
+        "spacing": course.spacing,
+    }
+    for name in RULES.names or ():
+        rules[name] = derived[name] if name in derived else getattr(scenario, name)
+    return rules

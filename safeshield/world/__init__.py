@@ -1,1 +1,0 @@
-"""Scenarios, the batched simulator, and the audit that counts collisions."""

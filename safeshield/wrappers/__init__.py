@@ -1,0 +1,1 @@
+"""The shield around other people's simulators."""
