@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from safeshield._compat import keep_old_imports
 from safeshield._registration import register_environments
 from safeshield.errors import InputError, MissingExtraError, SafeShieldError
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+keep_old_imports()
 register_environments()
 
 # Names load on first use, so that the command line starts without importing numba.

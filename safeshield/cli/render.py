@@ -43,7 +43,7 @@ def run(
     """Draw one episode as an animation or a picture."""
     settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
     from safeshield.evaluation.recordings import npz_file
-    from safeshield.evaluation.recordings.animation import Film, run_takes
+    from safeshield.evaluation.recordings.animation import Animation, run_clips
     from safeshield.evaluation.recordings.recording import Recording
     from safeshield.scenarios.loading import load_scenario
 
@@ -58,11 +58,14 @@ def run(
     else:
         if side_by_side and no_shield:
             raise InputError("--side-by-side runs both ways, so it cannot go with --no-shield.")
-        film, loaded = Film(out, step, height, fps, True), load_scenario(scenario, **settings)
+        animation, loaded = (
+            Animation(out, step, height, fps, True),
+            load_scenario(scenario, **settings),
+        )
         cases = {loaded.name: loaded}
         if side_by_side:
             cases = {"With the shield": loaded.replace(shield=True)}
             cases["Without"] = loaded.replace(shield=False)
         focus = focus if side_by_side else focus or 0
-        film.shoot(*run_takes(policy or "sidestep", cases, seed or 0, episode, focus), focus)
+        animation.write(*run_clips(policy or "sidestep", cases, seed or 0, episode, focus), focus)
     print(f"Wrote {out}.")

@@ -132,7 +132,7 @@ class Navigation(ParallelEnv):
         angles = bodies["heading"]
         headings = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         headings *= self.scenario.dynamics == "unicycle"
-        parts = bodies["position"], self._simulator.tasks[0]["goal"], bodies["velocity"], headings
+        parts = bodies["position"], self._simulator.trips[0]["goal"], bodies["velocity"], headings
         return np.hstack([part[:, :dim] for part in parts]).astype(np.float32).ravel()
 
     def _stacked(self, actions: Mapping[str, ArrayLike]) -> NDArray[Any]:

@@ -15,7 +15,7 @@ from safeshield.evaluation.report import Report
 from safeshield.evaluation.rollouts import Runner
 from safeshield.policies.loading import PolicyLike, load_policy
 from safeshield.scenarios.loading import ScenarioLike, load_scenario
-from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.resolved import ResolvedScenario
 
 VERSION = 1
 SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
@@ -81,7 +81,9 @@ def compare(
     for value, shielded in itertools.product(values, (True, False) if shield is None else [shield]):
         changes = {"shield": shielded} | ({swept: value} if swept else {})
         cases.append(load_scenario(scenario, **settings | changes))
-        Course(cases[-1])  # A bad value at the end of a sweep should not wait for all before it.
+        ResolvedScenario(
+            cases[-1]
+        )  # A bad value at the end of a sweep should not wait for all before it.
     runs = []
     with progress_bar("Comparing", len(cases) * len(named) * len(seeds), progress) as advance:
         for case in cases:

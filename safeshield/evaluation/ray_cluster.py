@@ -22,7 +22,7 @@ from safeshield.scenarios.scenario import Scenario
 _LOOPBACK = "127.0.0.1", "localhost", "::1"
 _PATIENCE = 10.0  # Seconds, for a cluster to answer. Ray itself would retry for many minutes.
 _TASKS_EACH = 4  # For a worker, so that none idles long at the end.
-_MOST_EPISODES = 2048  # In a task. It bounds the size of the answer.
+_MOST_EPISODES = 2048  # In one remote call. It bounds the size of the answer.
 _STORE_BYTES = 1 << 29  # Ray's default takes a third of the memory, and warns in containers.
 
 
@@ -104,14 +104,14 @@ def remote_batches(
             shared = ray.put(loaded), ray.put(scenario)
         except TypeError as error:
             raise InputError("The policy cannot be pickled, so it cannot run on Ray.") from error
-        task, parts = ray.remote(_run), [seeds[i : i + size] for i in range(0, len(seeds), size)]
-        running = [task.remote(*shared, part) for part in parts[:workers]]
+        job, parts = ray.remote(_run), [seeds[i : i + size] for i in range(0, len(seeds), size)]
+        running = [job.remote(*shared, part) for part in parts[:workers]]
         for i, part in enumerate(parts):
             tallies = ray.get(running.pop(0))
             if isinstance(tallies, SafeShieldError):
                 raise tallies
             if i + workers < len(parts):
-                running.append(task.remote(*shared, parts[i + workers]))
+                running.append(job.remote(*shared, parts[i + workers]))
             if advance:
                 advance(len(part))
             yield copy.deepcopy(tallies)  # Ray's arrays are views of a store that will close.

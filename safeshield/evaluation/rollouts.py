@@ -9,7 +9,7 @@ from safeshield.evaluation.tally import TRACK, Tallies, add_step, new_tracks
 from safeshield.policies.base import agent_seeds
 from safeshield.policies.loading import PolicyLike, load_policy
 from safeshield.rendering.frames import Stage
-from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
 from safeshield.simulation.simulator import Simulator
 
@@ -32,7 +32,7 @@ class Runner:
         self, policy: PolicyLike, scenario: Scenario, episodes: int, threads: int | None = None
     ) -> None:
         self.policy = load_policy(policy)
-        worlds = 1 if episodes == 1 else min(episodes, _most_worlds(Course(scenario)))
+        worlds = 1 if episodes == 1 else min(episodes, _most_worlds(ResolvedScenario(scenario)))
         self.simulator = Simulator(scenario, worlds, threads)
 
     def batches(
@@ -51,7 +51,7 @@ class Runner:
         """
         simulator, scenario = self.simulator, self.simulator.scenario
         worlds, shape = simulator.worlds, (simulator.n_worlds, simulator.n_agents)
-        tallies = Tallies.empty(len(seeds), simulator.n_agents, Stage.of(simulator.course).bounds)
+        tallies = Tallies.empty(len(seeds), simulator.n_agents, Stage.of(simulator.resolved).bounds)
         slots, tracks = np.arange(simulator.n_worlds), np.zeros(shape, TRACK)
         observations = self._start(np.resize(seeds, len(slots)), None, None, tracks)
         slots[len(seeds) :], started, reported = -1, min(len(seeds), len(slots)), 0.0
@@ -88,7 +88,7 @@ class Runner:
         tracks[some] = new_tracks(
             simulator.positions[some],
             simulator.goals[some],
-            simulator.course.parts["max_step"][:count],
+            simulator.resolved.specs["max_step"][:count],
             simulator.shortest_paths()[some],
         )
         return observations
@@ -101,9 +101,9 @@ def run_episodes(
     return Runner(policy, scenario, len(seeds), threads).run(seeds)
 
 
-def _most_worlds(course: Course) -> int:
+def _most_worlds(resolved: ResolvedScenario) -> int:
     bodies = _BODIES
-    if course.obstacles and course.scenario.waypoints:
-        nodes = _LATTICE_NODES if course.blocked is None else course.blocked.size
+    if resolved.obstacles and resolved.scenario.waypoints:
+        nodes = _LATTICE_NODES if resolved.blocked is None else resolved.blocked.size
         bodies = min(bodies, _ROUTE_BYTES // (4 * nodes))
-    return max(1, bodies // len(course.parts))
+    return max(1, bodies // len(resolved.specs))

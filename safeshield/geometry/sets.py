@@ -108,6 +108,10 @@ class Ellipsoid(Set):
         spare = np.linalg.eigvalsh(self.shape - np.outer(offset, offset))[0]
         return bool(spare >= -_ROUNDING / 1000 * np.trace(self.shape) - _ROUNDING * offset @ offset)
 
+    def __setstate__(self, state: tuple[None, dict[str, Floats]]) -> None:
+        """The row is packed anew, since its fields differ between releases."""
+        Ellipsoid.__init__(self, state[1]["_center"], state[1]["_shape"])
+
     def __repr__(self) -> str:
         return f"Ellipsoid({self.center.tolist()}, {self.shape.tolist()})"
 
@@ -181,6 +185,9 @@ class Polytope(Set):
     def contains(self, point: ArrayLike) -> bool:
         slack = _ROUNDING * np.abs(self.b).max()
         return bool((self.A @ finite("point", point, self.dim) <= self.b + slack).all())
+
+    def __setstate__(self, state: tuple[dict[str, Hull], object]) -> None:
+        self._adopt(state[0]["_hull"])
 
     def __repr__(self) -> str:
         return f"Polytope.from_vertices({self.vertices.tolist()})"

@@ -24,7 +24,6 @@ SET = record(
     body=3,  # Their semi-axes. Negative means the same as the agent's.
     reach=float,  # A bystander's longest step. Negative for an agent with a shield.
     velocity=3,  # How the centre has moved per step, smoothed. The shield does not use it.
-    identity=np.int32,
 )
 
 _SINGLE_PRECISION = 1e-6  # A shape that is wrong by this share of its trace was only rounded.

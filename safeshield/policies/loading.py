@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from safeshield._checks import suggestion, takes
 from safeshield.errors import InputError
@@ -14,7 +14,6 @@ from safeshield.policies.base import PerAgent, Policy
 from safeshield.policies.network import Pretrained
 from safeshield.policies.orca import Orca
 from safeshield.policies.saved import model_policy, saved_policy
-from safeshield.policies.sidestep import Sidestep
 from safeshield.policies.simple import Chase, Random, Straight
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Callable[..., Any] | Any
@@ -23,10 +22,21 @@ BUILT_IN: dict[str, Callable[[], Policy]] = {
     "straight": Straight,
     "random": Random,
     "chase": Chase,
-    "sidestep": Sidestep,
     "orca": Orca,
     "pretrained": Pretrained,
 }
+_MODIFIERS: dict[str, Callable[[Policy], Policy]] = {}
+Modifier = TypeVar("Modifier", bound=Callable[..., Policy])
+
+
+def modifier(name: str) -> Callable[[Modifier], Modifier]:
+    """Name a policy that changes another's actions, for use alone or as ``name+other``."""
+
+    def register(kind: Modifier) -> Modifier:
+        BUILT_IN[name] = _MODIFIERS[name] = kind
+        return kind
+
+    return register
 
 
 def load_policy(source: PolicyLike) -> Policy:
@@ -61,8 +71,9 @@ def _named(name: str) -> Policy:
         return BUILT_IN[name]()
     if padded := re.fullmatch(r"orca\+(\d*\.?\d+)", name):
         return Orca(padding=float(padded[1]))
-    if name.startswith("sidestep+"):
-        return Sidestep(_named(name.removeprefix("sidestep+")))
+    outer, _, inner = name.partition("+")
+    if outer in _MODIFIERS:
+        return _MODIFIERS[outer](_named(inner))
     if re.fullmatch(r"\w[\w.]*:\w[\w.]*", name):
         return load_policy(_imported(*name.split(":")))
     if (path := Path(name).expanduser()).exists() and name:

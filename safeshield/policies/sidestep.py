@@ -9,7 +9,6 @@ habits get them out. They change only the proposal, so they cannot weaken the gu
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,12 +30,10 @@ from safeshield.geometry.vectors import (
     vec,
 )
 from safeshield.policies.base import Policy
+from safeshield.policies.loading import PolicyLike, load_policy, modifier
 from safeshield.policies.simple import Straight
 from safeshield.sensing.rng import uniform
 from safeshield.simulation.observation import Observation, decode_observation
-
-if TYPE_CHECKING:
-    from safeshield.policies.loading import PolicyLike
 
 _LOOK_AHEAD = 4.0  # In radii.
 _PERSONAL_SPACE = 1.5  # In radii: a parked agent gives way within this gap.
@@ -51,14 +48,13 @@ _SECOND_THOUGHTS = 0.03  # The chance per step of trying the left, while turning
 _MAX_ROLL = 1.2  # Radians by which "right" may lean up or down in 3D.
 
 
+@modifier("sidestep")
 class Sidestep(Policy):
     """Another policy, by default ``straight``, whose proposal is changed while it is blocked."""
 
     memory_fields = {"turn": float, "roll": float, "asked": 3, "goal": 3, "parked": bool}  # noqa: RUF012
 
-    def __init__(self, policy: "PolicyLike | None" = None) -> None:
-        from safeshield.policies.loading import load_policy  # Which imports this module.
-
+    def __init__(self, policy: PolicyLike | None = None) -> None:
         self.policy = Straight() if policy is None else load_policy(policy)
 
     def reset(self, seeds: NDArray[np.uint64], rows: NDArray[np.bool_] | None = None) -> None:

@@ -12,7 +12,7 @@ from safeshield.geometry.obstacles import bounding_box
 from safeshield.geometry.sets import Ellipsoid, Polytope
 from safeshield.geometry.table import shape_matrices
 from safeshield.rendering.cells import trace_cell
-from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.shield.bodies import longest_claim
 from safeshield.simulation.simulator import Simulator
 
@@ -36,13 +36,13 @@ class Stage(NamedTuple):
     obstacles: Sequence[Ellipsoid | Polytope]
 
     @classmethod
-    def of(cls, course: Course) -> "Stage":
-        border = 0.04 * np.ptp(course.bounds, axis=0).max() + 1.5 * course.crowd.keep_out
+    def of(cls, resolved: ResolvedScenario) -> "Stage":
+        border = 0.04 * np.ptp(resolved.bounds, axis=0).max() + 1.5 * resolved.pairs.keep_out
         return cls(
-            course.bounds + np.array([[-border], [border]]),
-            course.parts["body"][:, : course.dim],
-            course.parts["max_step"][: course.n_agents],
-            course.obstacles,
+            resolved.bounds + np.array([[-border], [border]]),
+            resolved.specs["body"][:, : resolved.dim],
+            resolved.specs["max_step"][: resolved.n_agents],
+            resolved.obstacles,
         )
 
     @classmethod
@@ -128,11 +128,11 @@ def insight_of(simulator: Simulator, agent: Table, estimates: Table) -> Insight:
         agent: A copy of its row of ``simulator.bodies``, shape (1,).
         estimates: Its world's, as they were at the time of that copy.
     """
-    course, dim = simulator.course, simulator.dim
+    resolved, dim = simulator.resolved, simulator.dim
     own: Any = estimates[agent["first"][0] :][: agent["count"][0]]
     cell = None
     if simulator.scenario.shield:
-        claim = longest_claim(float(agent["max_step"][0]), course.dynamics)
-        reach = claim + course.crowd.keep_out
+        claim = longest_claim(float(agent["max_step"][0]), resolved.dynamics)
+        reach = claim + resolved.pairs.keep_out
         cell = trace_cell(simulator.engine, agent, estimates, dim, claim, reach)
     return Insight(own["center"][:, :dim].copy(), shape_matrices(own["shape"], dim), cell)

@@ -47,7 +47,7 @@ class Renderer:
         if self._canvas is None:
             from safeshield.rendering.canvas import Canvas
 
-            stage = Stage.of(self._simulator.course)
+            stage = Stage.of(self._simulator.resolved)
             self._canvas, self._overlaps = Canvas(stage, close_up=True), Overlaps(stage)
         image = self._canvas.draw([self._frame()])
         if self.mode == "rgb_array":

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
-from safeshield.scenarios.movingai import read_map, read_tasks
+from safeshield.scenarios.movingai import read_map, read_scen
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES
 from safeshield.scenarios.toml_file import read_toml
@@ -35,6 +35,6 @@ def load_scenario(source: ScenarioLike = "random", /, **settings: Any) -> Scenar
     if suffix == ".map":
         return Scenario(**{"name": path.stem, "grid": read_map(path)} | settings)
     if suffix == ".scen":
-        return read_tasks(path, Scenario(**settings))
+        return read_scen(path, Scenario(**settings))
     hint = "A file must end in .toml, .map or .scen." if suffix else suggestion(source, SCENES)
     raise InputError(f"Unknown scenario {str(source)!r}. {hint}")

@@ -1,4 +1,4 @@
-"""The map and task files of the MovingAI benchmarks (movingai.com/benchmarks/formats.html)."""
+"""The map and problem files of the MovingAI benchmarks (movingai.com/benchmarks/formats.html)."""
 
 import re
 from pathlib import Path, PureWindowsPath
@@ -10,7 +10,7 @@ from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.specs import MAX_AGENTS
 
 _HEADER = re.compile(r"(type|height|width)\s+(\S+)|map|", re.IGNORECASE)
-_TASK = re.compile(r"\S+\s+(.+?)((?:\s+\S+){6})\s+\S+")  # A map's name may hold spaces.
+_PROBLEM = re.compile(r"\S+\s+(.+?)((?:\s+\S+){6})\s+\S+")  # A map's name may hold spaces.
 
 
 def read_map(path: Path) -> tuple[str, ...]:
@@ -43,8 +43,8 @@ def read_map(path: Path) -> tuple[str, ...]:
     return rows
 
 
-def read_tasks(path: Path, base: Scenario) -> Scenario:
-    """``base`` on the map of a ``.scen`` file, with an agent for each task."""
+def read_scen(path: Path, base: Scenario) -> Scenario:
+    """``base`` on the map of a ``.scen`` file, with an agent for each problem."""
     lines = list(enumerate((line.strip() for line in read_text(path).split("\n")), 1))
     lines = [(number, line) for number, line in lines if line]
     if lines and lines[0][1].lower().startswith("version"):
@@ -52,19 +52,23 @@ def read_tasks(path: Path, base: Scenario) -> Scenario:
             raise InputError(f"{path} says {lines[0][1]!r:.40}, but only version 1 is known.")
         del lines[0]
     if not lines:
-        raise InputError(f"{path} has no tasks.")
+        raise InputError(f"{path} has no problems.")
     if len(lines) > MAX_AGENTS:
-        raise InputError(f"{path} has {len(lines)} tasks; the limit is {MAX_AGENTS}.")
-    tasks = [_task(line, f"{path}, line {number}") for number, line in lines]
-    rows = read_map(_find_map(path, tasks[0][0]))
+        raise InputError(f"{path} has {len(lines)} problems; the limit is {MAX_AGENTS}.")
+    problems = [_problem(line, f"{path}, line {number}") for number, line in lines]
+    rows = read_map(_find_map(path, problems[0][0]))
     regions = grid_maps.regions(grid_maps.blocked_cells(rows))
     agents: list[dict[str, list[float]]] = []
-    for (number, _), (name, (width, height, *ends)) in zip(lines, tasks, strict=True):
+    for (number, _), (name, (width, height, *ends)) in zip(lines, problems, strict=True):
         where, start, goal = f"{path}, line {number}", ends[:2], ends[2:]
-        if name != tasks[0][0]:
-            raise InputError(f"{where}: the map is {name}, but the first task's is {tasks[0][0]}.")
-        if len(agents) < (base.n_agents or len(tasks)):  # A fault in a task not run does no harm.
-            _check_task(where, regions, (height, width), start, goal)
+        if name != problems[0][0]:
+            raise InputError(
+                f"{where}: the map is {name}, but the first problem's is {problems[0][0]}."
+            )
+        if len(agents) < (
+            base.n_agents or len(problems)
+        ):  # A fault in a problem not run does no harm.
+            _check_problem(where, regions, (height, width), start, goal)
         start_point, goal_point = (
             [(x + 0.5) * base.cell_size for x in cell] for cell in (start, goal)
         )
@@ -73,16 +77,16 @@ def read_tasks(path: Path, base: Scenario) -> Scenario:
     return base.replace(name=name, grid=rows, agents=agents)
 
 
-def _task(line: str, where: str) -> tuple[str, list[int]]:
-    if not (match := _TASK.fullmatch(line)):
+def _problem(line: str, where: str) -> tuple[str, list[int]]:
+    if not (match := _PROBLEM.fullmatch(line)):
         raise InputError(
-            f"{where}: a task has nine fields (bucket, map, width, height, start x, start y, "
+            f"{where}: a problem has nine fields (bucket, map, width, height, start x, start y, "
             f"goal x, goal y, length), got {line!r:.60}."
         )
     return match[1].strip('"'), [_whole(field, where) for field in match[2].split()]
 
 
-def _check_task(
+def _check_problem(
     where: str, regions: grid_maps.Regions, size: tuple[int, int], start: list[int], goal: list[int]
 ) -> None:
     if size != regions.shape:
@@ -97,15 +101,13 @@ def _check_task(
         raise InputError(f"{where}: the goal {tuple(goal)} cannot be reached from {tuple(start)}.")
 
 
-def _find_map(tasks: Path, name: str) -> Path:
-    """The map as it is named, or else without its folder, beside the tasks."""
+def _find_map(scen: Path, name: str) -> Path:
+    """The map as it is named, or else without its folder, beside the ``.scen`` file."""
     named = PureWindowsPath(name)  # Which reads both kinds of slash.
-    for candidate in (tasks.parent / named.as_posix(), tasks.parent / named.name):
+    for candidate in (scen.parent / named.as_posix(), scen.parent / named.name):
         if candidate.is_file():
             return candidate
-    raise InputError(
-        f"{tasks} needs the map {named.name}, which is not in {tasks.parent.resolve()}."
-    )
+    raise InputError(f"{scen} needs the map {named.name}, which is not in {scen.parent.resolve()}.")
 
 
 def _whole(text: str, where: str) -> int:

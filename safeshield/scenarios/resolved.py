@@ -16,16 +16,16 @@ from safeshield.scenarios import grid_maps
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES, Scene
 from safeshield.scenarios.specs import MAX_AGENTS, Bystanders, Group
-from safeshield.shield.bodies import Crowd
+from safeshield.shield.bodies import PairBounds
 
-PART = record(
+BODY_SPEC = record(
     body=3,
     max_step=float,
     reach=float,  # As in `SET`.
     chases=bool,
     regions=(int, (2, 2)),  # The range of boxes that starts are drawn from, and that of goals.
 )
-"""The part that one body plays, the same in every world."""
+"""What one body is like, and where it starts and ends. The same in every world."""
 
 BOX = record(low=3, high=3)
 
@@ -39,13 +39,13 @@ _SPACING = 1.0
 _FORESIGHT = 3.0  # The default range exceeds the least by this many meeting distances.
 
 
-class Course:
+class ResolvedScenario:
     """What every world of a simulator has in common.
 
     Attributes:
         n_agents: Bodies beyond these are bystanders.
-        parts: A `PART` for each body.
-        boxes: The `BOX` rows that parts refer to.
+        specs: A `BODY_SPEC` for each body.
+        boxes: The `BOX` rows that specs refer to.
         obstacles: Balls and polytopes.
         blocked: A map's walls, or None.
         bounds: The lowest and highest corner of the scene, shape (2, dim).
@@ -66,22 +66,22 @@ class Course:
         checked_sets("obstacles", self.obstacles, self.dim)
         agents, across = self._agents()
         self.n_agents = len(agents)
-        self.parts = np.concatenate([agents, self._bystanders()])
+        self.specs = np.concatenate([agents, self._bystanders()])
         corners = padded(np.concatenate(self._boxes))
         self.boxes = np.zeros(len(corners), BOX)
         self.boxes["low"], self.boxes["high"] = corners[:, 0], corners[:, 1]
         self.bounds = _extent([*self._boxes, *(bounding_box(o)[None] for o in self.obstacles)])
 
-        bodies, fastest = self.parts["body"][:, : self.dim], float(agents["max_step"].max())
+        bodies, fastest = self.specs["body"][:, : self.dim], float(agents["max_step"].max())
         self.dynamics = scenario.dynamics_model()
-        walking = max(float(self.parts["reach"].max()), 0.0)
-        self.crowd = Crowd.of(bodies, scenario.margin, self.dynamics, walking)
-        least = self.crowd.sensing_range(fastest, self.dynamics)
-        meeting = self.crowd.keep_out + 2 * fastest
+        walking = max(float(self.specs["reach"].max()), 0.0)
+        self.pairs = PairBounds.of(bodies, scenario.margin, self.dynamics, walking)
+        least = self.pairs.sensing_range(fastest, self.dynamics)
+        meeting = self.pairs.keep_out + 2 * fastest
         self.sensing_range = scenario.sensing_range or least + _FORESIGHT * meeting
-        self.crowd.check_range(self.sensing_range, fastest, self.dynamics)
+        self.pairs.check_range(self.sensing_range, fastest, self.dynamics)
         spacing = scenario.spacing or (_SPACING if self.blocked is None else 0.0)
-        self.spacing = max(spacing, self.crowd.keep_out)
+        self.spacing = max(spacing, self.pairs.keep_out)
         time = TIME_ALLOWED * across / agents["max_step"].min()
         self.max_cycles = scenario.max_cycles or max(1, math.ceil(min(time, 1e9) - 1e-6))
 
@@ -90,13 +90,13 @@ class Course:
 
     def fixed_points(self, end: int) -> tuple[Any, Floats]:
         """The bodies whose start (0) or goal (1) is one point, and those points."""
-        first, stop = self.parts["regions"][:, end].T
+        first, stop = self.specs["regions"][:, end].T
         boxes = self.boxes[first]
         fixed = (stop == first + 1) & (boxes["low"] == boxes["high"]).all(axis=1)
         return np.flatnonzero(fixed), boxes["low"][fixed]
 
     def _agents(self) -> tuple[Table, float]:
-        """The agents' parts and the distance across the scene. Adds the scene's obstacles."""
+        """The agents' specs and the distance across the scene. Adds the scene's obstacles."""
         scenario = self.scenario
         listed = sum(group.count for group in scenario.agents)
         count = scenario.n_agents or listed or _DEFAULT_AGENTS
@@ -106,7 +106,7 @@ class Course:
             raise InputError(f"The scenario has {count} agents; the limit is {MAX_AGENTS}.")
         layout = scenario.layout or (None if listed else "random")
         scene = scenario.grid or (layout and SCENES[layout](count, self.dim))
-        parts, across = self._sized(count), 0.0
+        specs, across = self._sized(count), 0.0
         if isinstance(scene, Scene):
             self.obstacles += scene.obstacles
             across = scene.across
@@ -116,18 +116,18 @@ class Course:
             self.blocked = grid_maps.blocked_cells(scene)
             self.obstacles += grid_maps.walls(self.blocked, scenario.cell_size)
         if listed:
-            self._assign(parts, scenario.agents, "agents")
+            self._assign(specs, scenario.agents, "agents")
             if self.blocked is None:
                 across = max(across, float(np.linalg.norm(np.ptp(_extent(self._boxes), axis=0))))
         elif isinstance(scene, Scene):
-            parts["regions"][:, 0], parts["regions"][:, 1] = map(self._each, scene[:2])
+            specs["regions"][:, 0], specs["regions"][:, 1] = map(self._each, scene[:2])
         else:
             cells = grid_maps.open_cells(self.blocked, scenario.cell_size)
             if count > len(cells):
                 raise InputError(f"n_agents is {count}, but the map has {len(cells)} open cells.")
             ranges = self._each(np.stack([cells, cells], axis=1))
-            parts["regions"] = ranges[0, 0], ranges[-1, 1]
-        return parts, across
+            specs["regions"] = ranges[0, 0], ranges[-1, 1]
+        return specs, across
 
     def _bystanders(self) -> Table:
         groups = self.scenario.bystanders
@@ -136,16 +136,16 @@ class Course:
             middle, half = tuple((low + high) / 2), tuple((high - low) / 2 + _SPACING)
             roaming = Bystanders(start=middle, goal=middle, start_spread=half, goal_spread=half)
             groups = (roaming,) * groups
-        parts = self._sized(sum(group.count for group in groups), per_agent=False)
-        self._assign(parts, groups, "bystanders")
-        parts["reach"] = parts["max_step"]
-        parts["chases"] = np.repeat([g.chases for g in groups], [g.count for g in groups])
-        return parts
+        specs = self._sized(sum(group.count for group in groups), per_agent=False)
+        self._assign(specs, groups, "bystanders")
+        specs["reach"] = specs["max_step"]
+        specs["chases"] = np.repeat([g.chases for g in groups], [g.count for g in groups])
+        return specs
 
     def _sized(self, count: int, per_agent: bool = True) -> Table:
-        """Parts with the scenario's bodies and speeds. Bystanders take the first agent's."""
-        parts = np.zeros(count, PART)
-        parts["reach"] = -1.0
+        """Specs with the scenario's bodies and speeds. Bystanders take the first agent's."""
+        specs = np.zeros(count, BODY_SPEC)
+        specs["reach"] = -1.0
         size = "semi_axes" if self.scenario.semi_axes else "radius"
         for name in (size, "max_step"):
             given, rank = getattr(self.scenario, name), int(name == "semi_axes")
@@ -158,12 +158,12 @@ class Course:
                 -1, self.dim if rank else 1
             )
             if name == size:
-                parts["body"][:, : self.dim] = values
+                specs["body"][:, : self.dim] = values
             else:
-                parts["max_step"] = values[:, 0]
-        return parts
+                specs["max_step"] = values[:, 0]
+        return specs
 
-    def _assign(self, parts: Table, groups: Sequence[Group], name: str) -> None:
+    def _assign(self, specs: Table, groups: Sequence[Group], name: str) -> None:
         at = 0
         for i, group in enumerate(groups):
             for key, value in group:
@@ -171,7 +171,7 @@ class Course:
                     raise InputError(
                         f"{name}[{i}].{key} has {len(value)} numbers, but dim is {self.dim}."
                     )
-            members, at = parts[at : at + group.count], at + group.count
+            members, at = specs[at : at + group.count], at + group.count
             if not len(members):
                 continue
             ends = np.array([group.start, group.goal])

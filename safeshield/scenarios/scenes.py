@@ -62,7 +62,7 @@ def doorway(count: int, dim: int) -> Scene:
 
 
 def warehouse(count: int, dim: int) -> tuple[str, ...]:
-    """Rows of shelves with aisles 2 m wide, and tasks between any two free cells."""
+    """Rows of shelves with aisles 2 m wide, and trips between any two free cells."""
     if dim != 2:
         raise InputError("The warehouse is a 2D scene.")
     blocks = max(2, math.ceil(math.sqrt(count / 6)))

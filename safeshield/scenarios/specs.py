@@ -32,6 +32,12 @@ SemiAxes = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
 class Spec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from before a setting existed gets its default."""
+        known = type(self).model_fields.items()
+        state["__dict__"] = {key: field.default for key, field in known} | state["__dict__"]
+        super().__setstate__(state)
+
 
 class Group(Spec):
     """Agents that share a start and a goal. What is left out comes from the scenario.

@@ -8,7 +8,7 @@ from safeshield._checks import suggestion
 from safeshield._text import read_text
 from safeshield.errors import InputError
 from safeshield.scenarios.movingai import read_map
-from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
 
 VERSION = 1
@@ -54,7 +54,9 @@ def read_toml(path: Path) -> Scenario:
         if "map" in document:
             document["grid"] = read_map(path.parent / str(document.pop("map")))
         scenario = Scenario(**{"name": path.stem} | _flattened(document))
-        Course(scenario)  # Finds what is wrong between settings while the file can be named.
+        ResolvedScenario(
+            scenario
+        )  # Finds what is wrong between settings while the file can be named.
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return scenario

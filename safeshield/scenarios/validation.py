@@ -8,46 +8,48 @@ from safeshield._compile import record
 from safeshield.audit.collisions import VERDICT, audit_obstacles
 from safeshield.audit.solids import Solids
 from safeshield.errors import InputError
-from safeshield.scenarios.resolved import GOAL, START, Course
+from safeshield.scenarios.resolved import GOAL, START, ResolvedScenario
 
 Indices = NDArray[np.intp]
 _STANDING = record(position=3, point=3, body=3)
 
 
-def check_fixed_points(course: Course, solids: Solids) -> None:
-    _check_apart(course)
+def check_fixed_points(resolved: ResolvedScenario, solids: Solids) -> None:
+    _check_apart(resolved)
     for end, word in ((START, "start"), (GOAL, "goal")):
-        who, points = course.fixed_points(end)
-        if not course.obstacles or not len(who):
+        who, points = resolved.fixed_points(end)
+        if not resolved.obstacles or not len(who):
             continue
         bodies, verdicts = np.zeros((len(who), 1), _STANDING), np.zeros(len(who), VERDICT)
         bodies["position"] = bodies["point"] = points[:, None]
-        bodies["body"] = course.parts["body"][who, None]
+        bodies["body"] = resolved.specs["body"][who, None]
         audit_obstacles(bodies, solids, verdicts, np.zeros(bodies.shape, bool))
         for i in np.flatnonzero(verdicts["clearance"] < 0)[:1]:
             raise InputError(
-                f"The {word} of {course.name_of(who[i])}, {place(course, points[i])}, is inside an "
-                "obstacle, or so near one that the body overlaps it."
+                f"The {word} of {resolved.name_of(who[i])}, {place(resolved, points[i])}, is "
+                "inside an obstacle, or so near one that the body overlaps it."
             )
 
 
-def _check_apart(course: Course) -> None:
-    who, points = course.fixed_points(START)
+def _check_apart(resolved: ResolvedScenario) -> None:
+    who, points = resolved.fixed_points(START)
     if len(who) < 2:
         return
     from scipy.spatial import KDTree
 
     tree, everyone = KDTree(points), np.arange(len(who))
     # The nearest first, which finds a pile of bodies before every pair in it is listed.
-    _check_pairs(course, who, points, everyone.repeat(2), tree.query(points, k=2)[1].ravel())
-    near = tree.query_ball_point(points, 2 * np.linalg.norm(course.parts["body"][who], axis=1))
-    _check_pairs(course, who, points, everyone.repeat(list(map(len, near))), np.concatenate(near))
+    _check_pairs(resolved, who, points, everyone.repeat(2), tree.query(points, k=2)[1].ravel())
+    near = tree.query_ball_point(points, 2 * np.linalg.norm(resolved.specs["body"][who], axis=1))
+    _check_pairs(resolved, who, points, everyone.repeat(list(map(len, near))), np.concatenate(near))
 
 
-def _check_pairs(course: Course, who: Indices, points: Floats, i: Indices, j: Indices) -> None:
+def _check_pairs(
+    resolved: ResolvedScenario, who: Indices, points: Floats, i: Indices, j: Indices
+) -> None:
     """Unlike ellipsoids must start outside the bound on their sum, a little more than apart."""
-    dim = course.dim
-    a, b = (course.parts["body"][who[k], :dim] for k in (i, j))
+    dim = resolved.dim
+    a, b = (resolved.specs["body"][who[k], :dim] for k in (i, j))
     size_a, size_b = (np.linalg.norm(axes, axis=1, keepdims=True) for axes in (a, b))
     contact = np.sqrt((a**2 / size_a + b**2 / size_b) * (size_a + size_b))
     offsets = (points[i] - points[j])[:, :dim]
@@ -56,15 +58,15 @@ def _check_pairs(course: Course, who: Indices, points: Floats, i: Indices, j: In
     for pair in np.flatnonzero((i != j) & (apart < 1))[:1]:
         first, second = sorted((i[pair], j[pair]))
         raise InputError(
-            f"The starts of {course.name_of(who[first])}, {place(course, points[first])}, and "
-            f"{course.name_of(who[second])}, {place(course, points[second])}, overlap."
+            f"The starts of {resolved.name_of(who[first])}, {place(resolved, points[first])}, and "
+            f"{resolved.name_of(who[second])}, {place(resolved, points[second])}, overlap."
         )
 
 
-def place(course: Course, point: Floats) -> str:
+def place(resolved: ResolvedScenario, point: Floats) -> str:
     """A point for an error message, and on a map its cell."""
-    text = f"({', '.join(f'{x:g}' for x in point[: course.dim])})"
-    if course.blocked is None:
+    text = f"({', '.join(f'{x:g}' for x in point[: resolved.dim])})"
+    if resolved.blocked is None:
         return text
-    column, row = (point[:2] // course.scenario.cell_size).astype(int)
+    column, row = (point[:2] // resolved.scenario.cell_size).astype(int)
     return f"{text} in column {column}, row {row}"

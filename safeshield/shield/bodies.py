@@ -1,4 +1,4 @@
-"""Bodies, and how near a crowd of them can come."""
+"""Bodies, and how near any two of them can come."""
 
 import math
 from typing import NamedTuple
@@ -27,7 +27,7 @@ def body_axes(name: str, sizes: ArrayLike, shape: tuple[int, ...], dim: int) -> 
     return padded(np.broadcast_to(values, (*shape, dim)))
 
 
-class Crowd(NamedTuple):
+class PairBounds(NamedTuple):
     """Bounds over every pair of bodies, for neighbours about whom nothing is known.
 
     Attributes:
@@ -45,7 +45,7 @@ class Crowd(NamedTuple):
     @classmethod
     def of(
         cls, bodies: Floats, margin: float, dynamics: Dynamics, bystander_step: float = 0.0
-    ) -> "Crowd":
+    ) -> "PairBounds":
         """The bounds for semi-axes of shape (n, dim). They are exact for balls and for twins."""
         bodies = bodies[bodies.any(axis=1)]
         if not len(bodies):
@@ -74,9 +74,14 @@ class Crowd(NamedTuple):
             )
 
 
+Crowd = PairBounds  # Its name in the pickles of release 0.1.
+
+
 def equivalent_range(clear: float, own: Floats, other: Floats, margin: float) -> float:
     """The range at which a twin restricts a step as much as ``other`` can at ``clear``."""
-    twins, both = (Crowd.of(np.array(bodies), margin, None) for bodies in ([own], [own, other]))
+    twins, both = (
+        PairBounds.of(np.array(bodies), margin, None) for bodies in ([own], [own, other])
+    )
     keep_out = own[0] + other[0] + margin if both.stretch == 1 else both.keep_out
     return float(twins.keep_out + twins.stretch * (clear - keep_out) / both.stretch)
 

@@ -12,7 +12,7 @@ from safeshield.errors import InputError
 from safeshield.geometry.obstacles import index_obstacles
 from safeshield.geometry.sets import Ellipsoid, Intersection, Polytope, Set, factors, pieces
 from safeshield.geometry.table import padded
-from safeshield.shield.bodies import Crowd
+from safeshield.shield.bodies import PairBounds
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.kernels import certify_steps, shield_agents
 from safeshield.shield.native_solver import MAX_ITERATIONS
@@ -32,7 +32,7 @@ class Rules:
     cell: str
     margin: float
     dynamics: Dynamics
-    crowd: Crowd
+    pairs: PairBounds
     enabled: bool = True
     max_iterations: int = MAX_ITERATIONS
 
@@ -42,16 +42,16 @@ class Rules:
         if isinstance(self.dynamics, Momentum):
             if self.cell != "buffered":
                 raise InputError('Momentum is proved safe only with cell="buffered".')
-            if self.crowd.bend == 0:
+            if self.pairs.bend == 0:
                 raise InputError("An agent with momentum needs a radius above 0.")
-            if self.crowd.bystander_step > 0:
+            if self.pairs.bystander_step > 0:
                 raise InputError(BYSTANDERS_NEED_STOPPING)
 
     def table(self) -> Table:
         row = np.zeros(1, SETTINGS)
         row["dim"], row["enabled"], row["margin"] = self.dim, self.enabled, self.margin
         row["inflated"], row["max_iterations"] = self.cell == "inflated", self.max_iterations
-        for name, value in self.crowd._asdict().items():
+        for name, value in self.pairs._asdict().items():
             row[name] = value
         if isinstance(self.dynamics, Unicycle):
             row["drive"], row["max_turn"] = UNICYCLE, self.dynamics.max_turn

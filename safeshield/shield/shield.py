@@ -14,7 +14,7 @@ from safeshield.errors import InputError
 from safeshield.geometry.sets import Set, checked_sets
 from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids
 from safeshield.shield import conic_solver
-from safeshield.shield.bodies import Crowd, body_axes, longest_claim
+from safeshield.shield.bodies import PairBounds, body_axes, longest_claim
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
 from safeshield.shield.estimates import Estimates, Steps, reaches
@@ -206,14 +206,22 @@ class Shield:
         )
         return Result(point, status, status != 0, correction, cause, step, proposed, turn, advance)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_prepared": list(self._prepared)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The kernels' tables are made anew, since their fields differ between releases."""
+        vars(self).update(state)
+        self._prepared = {dim: self._prepare(dim) for dim in state["_prepared"]}
+
     def _prepare(self, dim: int) -> tuple[Engine, bytes]:
         """The engine for one dimension, and a row of `AGENT` to copy."""
         body = body_axes("radius", self._radius, (), dim)
-        crowd = Crowd.of(body[None, :dim], self._margin, self._dynamics)
+        pairs = PairBounds.of(body[None, :dim], self._margin, self._dynamics)
         rules = Rules(
-            dim, self._cell, self._margin, self._dynamics, crowd, True, self._max_iterations
+            dim, self._cell, self._margin, self._dynamics, pairs, True, self._max_iterations
         )
-        reach = crowd.keep_out + longest_claim(self._max_step, self._dynamics)
+        reach = pairs.keep_out + longest_claim(self._max_step, self._dynamics)
         agent = np.zeros(1, AGENT)
         agent["body"], agent["max_step"], agent["clear"] = body, self._max_step, math.inf
         if isinstance(self._dynamics, Momentum):

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from safeshield._compat import copy_fields
 from safeshield._compile import Table
 from safeshield.audit.collisions import SWEEP
 from safeshield.geometry.table import SET
 from safeshield.simulation.records import LINK
 
-_VIEWS = ("worlds", "bodies", "tasks")
+_VIEWS = ("worlds", "bodies", "trips")
 
 
 class Block:
@@ -17,7 +18,7 @@ class Block:
 
     Args:
         span: Which worlds.
-        tables: The simulator's worlds, bodies and tasks.
+        tables: The simulator's worlds, bodies and trips.
         room: How many estimates a world's page holds at first.
     """
 
@@ -42,8 +43,14 @@ class Block:
         )
         self.bodies["first"] += self.bodies["first"] // room * extra
 
+    def resume(self, old: "Block") -> None:
+        """Take over the estimates of a block whose tables may have other fields."""
+        self.pages, self.links = (np.zeros(len(old.pages), kind) for kind in (SET, LINK))
+        for name in ("pages", "links", "sweeps"):
+            copy_fields(getattr(self, name), getattr(old, name))
+
     def _take_views(self) -> None:
-        self.worlds, self.bodies, self.tasks = (table[self.span] for table in self._tables)
+        self.worlds, self.bodies, self.trips = (table[self.span] for table in self._tables)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled view would come back as a copy."""

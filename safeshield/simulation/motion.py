@@ -21,7 +21,7 @@ def _nearest_agent(bodies: Table, n_agents: int, position: Vec) -> Vec:
 
 
 @entry
-def propose_goals(actions: Floats, bodies: Table, tasks: Table, parts: Table) -> None:
+def propose_goals(actions: Floats, bodies: Table, trips: Table, specs: Table) -> None:
     """Set the point that each body would like to reach in this step."""
     _, n_agents, dim = actions.shape
     for w in range(len(bodies)):
@@ -33,25 +33,25 @@ def propose_goals(actions: Floats, bodies: Table, tasks: Table, parts: Table) ->
                     actions[w, i, 0], actions[w, i, 1], actions[w, i, 2] if dim == 3 else 0.0
                 )
                 put(body.goal, position + shortened(action, 1.0) * body.max_step)
-            elif parts[i].chases:
+            elif specs[i].chases:
                 put(body.goal, _nearest_agent(bodies[w], n_agents, position))
             else:
-                put(body.goal, vec(tasks[w, i].goal))
+                put(body.goal, vec(trips[w, i].goal))
 
 
 @kernel
-def _score(outcome: Record, agent: Record, task: Record, rules: Record) -> None:
+def _score(outcome: Record, agent: Record, trip: Record, rules: Record) -> None:
     """Fill in the outcome of an agent that is about to move. It already has the audit's part."""
-    point, waypoint = vec(agent.point), vec(task.waypoint)
-    near = norm(vec(task.goal) - point) <= largest(vec(agent.body))
-    outcome.reached = near and (rules.new_goals or task.goals_reached == 0)
-    task.goals_reached += outcome.reached
-    task.wants_goal = outcome.reached and rules.new_goals
+    point, waypoint = vec(agent.point), vec(trip.waypoint)
+    near = norm(vec(trip.goal) - point) <= largest(vec(agent.body))
+    outcome.reached = near and (rules.new_goals or trip.goals_reached == 0)
+    trip.goals_reached += outcome.reached
+    trip.wants_goal = outcome.reached and rules.new_goals
     put(outcome.proposed, vec(agent.proposed))
     put(outcome.executed, vec(agent.step))
     outcome.status, outcome.cause, outcome.correction = agent.status, agent.cause, agent.correction
     outcome.intervened = agent.status != Status.UNCHANGED.value
-    outcome.arrived = task.goals_reached > 0
+    outcome.arrived = trip.goals_reached > 0
     outcome.cost = 1.0 * outcome.intervened + 1.0 * outcome.collision
     progress = norm(waypoint - vec(agent.position)) - norm(waypoint - point)
     outcome.reward = (
@@ -67,7 +67,7 @@ def _score(outcome: Record, agent: Record, task: Record, rules: Record) -> None:
 def advance_worlds(
     worlds: Table,
     bodies: Table,
-    tasks: Table,
+    trips: Table,
     collided: NDArray[np.bool_],
     settings: Table,
     outcomes: Table,
@@ -77,17 +77,17 @@ def advance_worlds(
     for w in range(len(worlds)):
         world, everyone = worlds[w], True
         for i in range(bodies.shape[1]):
-            body, task = bodies[w, i], tasks[w, i]
+            body, trip = bodies[w, i], trips[w, i]
             if i < rules.n_agents:
                 outcome = outcomes[w, i]
                 outcome.collision = collided[w, i]
-                _score(outcome, body, task, rules)
+                _score(outcome, body, trip, rules)
                 everyone &= outcome.arrived
                 valid &= body.status != Status.INVALID.value
             else:  # A bystander turns back at its goal, or where a wall has all but stopped it.
-                there = norm(vec(task.goal) - vec(body.point)) <= largest(vec(body.body))
-                task.wants_goal = there or body.correction > 0.9 * body.max_step
-                task.goals_reached += task.wants_goal
+                there = norm(vec(trip.goal) - vec(body.point)) <= largest(vec(body.body))
+                trip.wants_goal = there or body.correction > 0.9 * body.max_step
+                trip.goals_reached += trip.wants_goal
             put(body.position, vec(body.point))
             put(body.velocity, vec(body.step))
             body.heading += body.turn

@@ -15,20 +15,20 @@ _PATIENCE = 100  # Draws for a new goal before one near another's will do.
 
 
 @kernel
-def _is_fixed(part: Record, end: int, boxes: Table) -> bool:
-    first, stop = part.regions[end, 0], part.regions[end, 1]
+def _is_fixed(spec: Record, end: int, boxes: Table) -> bool:
+    first, stop = spec.regions[end, 0], spec.regions[end, 1]
     return stop == first + 1 and vec(boxes[first].low) == vec(boxes[first].high)
 
 
 @kernel
-def _draw(world: Record, part: Record, end: int, boxes: Table, solids: Solids) -> tuple[Vec, bool]:
+def _draw(world: Record, spec: Record, end: int, boxes: Table, solids: Solids) -> tuple[Vec, bool]:
     """A point of the region, and whether the body fits there. Fixed points were checked before."""
-    first, stop = part.regions[end, 0], part.regions[end, 1]
+    first, stop = spec.regions[end, 0], spec.regions[end, 1]
     box = boxes[first + int(uniform(world) * (stop - first))]
     share = Vec(uniform(world), uniform(world), uniform(world))
     found = vec(box.low) + (vec(box.high) - vec(box.low)) * share
     where = found.x, found.y, found.z
-    fits = _is_fixed(part, end, boxes) or is_clear(solids, where, where, largest(vec(part.body)))
+    fits = _is_fixed(spec, end, boxes) or is_clear(solids, where, where, largest(vec(spec.body)))
     return found, fits
 
 
@@ -47,7 +47,7 @@ def _is_taken(grid: Grid, point: Vec, spacing: float) -> bool:
 
 @kernel
 def _scatter(
-    world: Record, parts: Table, end: int, boxes: Table, solids: Solids, spacing: float, grid: Grid
+    world: Record, specs: Table, end: int, boxes: Table, solids: Solids, spacing: float, grid: Grid
 ) -> int:
     """Put everybody's start or goal into ``grid.places``. Returns `PLACED`, or who did not fit.
 
@@ -56,11 +56,11 @@ def _scatter(
     for cell in range(len(grid.starts)):
         grid.starts[cell] = -1
     for fixed in (True, False):
-        for i in range(len(parts)):
-            if _is_fixed(parts[i], end, boxes) != fixed:
+        for i in range(len(specs)):
+            if _is_fixed(specs[i], end, boxes) != fixed:
                 continue
             for draws in range(_MAX_DRAWS + 1):
-                found, fits = _draw(world, parts[i], end, boxes, solids)
+                found, fits = _draw(world, specs[i], end, boxes, solids)
                 if fixed or (fits and not _is_taken(grid, found, spacing)):
                     cell = cell_of(grid, found, spacing)
                     put(grid.places[i].position, found)
@@ -75,8 +75,8 @@ def _scatter(
 def place_worlds(
     worlds: Table,
     bodies: Table,
-    tasks: Table,
-    parts: Table,
+    trips: Table,
+    specs: Table,
     boxes: Table,
     solids: Solids,
     settings: Table,
@@ -88,40 +88,40 @@ def place_worlds(
         if world.sensed:
             continue
         for end in (START, GOAL):
-            stuck = _scatter(world, parts, end, boxes, solids, settings[0].spacing, grid)
+            stuck = _scatter(world, specs, end, boxes, solids, settings[0].spacing, grid)
             if stuck != PLACED:
                 return end, stuck
-            for i in range(len(parts)):
-                field = bodies[w, i].position if end == START else tasks[w, i].goal
+            for i in range(len(specs)):
+                field = bodies[w, i].position if end == START else trips[w, i].goal
                 put(field, vec(grid.places[i].position))
-        for i in range(len(parts)):
-            body, task = bodies[w, i], tasks[w, i]
-            put(task.waypoint, vec(task.goal))
+        for i in range(len(specs)):
+            body, trip = bodies[w, i], trips[w, i]
+            put(trip.waypoint, vec(trip.goal))
             put(body.velocity, ZERO)
             body.heading, body.count = (2.0 * uniform(world) - 1.0) * math.pi, 0
-            task.goals_reached, task.blind_steps, task.route, task.wants_goal = 0, 0, -1, False
+            trip.goals_reached, trip.blind_steps, trip.route, trip.wants_goal = 0, 0, -1, False
     return START, PLACED
 
 
 @entry
 def renew_goals(
-    worlds: Table, tasks: Table, parts: Table, boxes: Table, solids: Solids, spacing: float
+    worlds: Table, trips: Table, specs: Table, boxes: Table, solids: Solids, spacing: float
 ) -> None:
     """Give whoever has just reached a goal the next, in the region that it came from."""
     for w in range(len(worlds)):
-        for i in range(len(parts)):
-            task = tasks[w, i]
-            if not task.wants_goal:
+        for i in range(len(specs)):
+            trip = trips[w, i]
+            if not trip.wants_goal:
                 continue
-            end = START if task.goals_reached % 2 else GOAL
+            end = START if trip.goals_reached % 2 else GOAL
             for draws in range(_MAX_DRAWS):
-                found, fits = _draw(worlds[w], parts[i], end, boxes, solids)
-                if draws < _PATIENCE and not _is_fixed(parts[i], end, boxes):
-                    for other in tasks[w]:
+                found, fits = _draw(worlds[w], specs[i], end, boxes, solids)
+                if draws < _PATIENCE and not _is_fixed(specs[i], end, boxes):
+                    for other in trips[w]:
                         offset = vec(other.goal) - found
                         fits = fits and dot(offset, offset) > spacing * spacing
                 if fits:
-                    put(task.goal, found)
-                    put(task.waypoint, found)
+                    put(trip.goal, found)
+                    put(trip.waypoint, found)
                     break
-            task.route, task.wants_goal = -1, False
+            trip.route, trip.wants_goal = -1, False

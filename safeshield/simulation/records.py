@@ -25,7 +25,7 @@ RULES = record(
     collision_penalty=float,
 )
 
-TASK = record(
+TRIP = record(
     goal=3,
     waypoint=3,
     goals_reached=int,
@@ -35,6 +35,7 @@ TASK = record(
     first=int,  # Where the next estimates are, until every agent's have been written.
     count=int,
 )
+"""Where one body is going, and the state of its sensor."""
 
 LINK = record(
     observer=np.int32,

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from safeshield._checks import Floats, floats, whole
+from safeshield._compat import copy_fields
 from safeshield._compile import Table
 from safeshield._threads import core_count, run_all
 from safeshield.audit.collisions import audit_bodies, audit_obstacles
 from safeshield.audit.solids import build_solids
 from safeshield.errors import InputError
-from safeshield.scenarios.resolved import START, TIME_ALLOWED, Course
+from safeshield.scenarios.resolved import START, TIME_ALLOWED, ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.validation import check_fixed_points
 from safeshield.sensing.rng import spawn_seeds
@@ -26,7 +27,7 @@ from safeshield.simulation.observation import observation_size
 from safeshield.simulation.perception import sense_worlds
 from safeshield.simulation.placement import PLACED, place_worlds, renew_goals
 from safeshield.simulation.planning.waypoints import follow_routes, observe_obstacles
-from safeshield.simulation.records import OUTCOME, RULES, TASK, WORLD
+from safeshield.simulation.records import OUTCOME, RULES, TRIP, WORLD
 from safeshield.simulation.spatial_hash import scratch_grid
 
 if TYPE_CHECKING:
@@ -61,46 +62,51 @@ class Simulator:
     Attributes:
         worlds: `WORLD`, shape (worlds,): the clock, the end of the episode, the audit's verdict.
         bodies: `AGENT`, shape (worlds, agents + bystanders): the truth, and the shield's answers.
-        tasks: `TASK`, of the same shape.
+        trips: `TRIP`, of the same shape.
     """
 
     def __init__(self, scenario: Scenario, n_worlds: int = 1, threads: int | None = None) -> None:
-        self.scenario, self.course = scenario, (course := Course(scenario))
+        self.scenario, self.resolved = scenario, (resolved := ResolvedScenario(scenario))
         self.n_worlds = whole("n_worlds", n_worlds)
-        self.n_agents, self.dim = course.n_agents, course.dim
+        self.n_agents, self.dim = resolved.n_agents, resolved.dim
         self.threads = core_count() if threads is None else whole("threads", threads)
         self.observation_size = observation_size(self.dim, scenario.n_neighbors)
-        shape = self.n_worlds, len(course.parts)
+        shape = self.n_worlds, len(resolved.specs)
         if shape[0] * shape[1] > _MAX_BODIES:
             raise InputError(
                 f"{shape[0]} worlds of {shape[1]} exceed the limit of {_MAX_BODIES} bodies."
             )
-        self._solids = build_solids(course.obstacles, self.dim)
-        check_fixed_points(course, self._solids)
-        self._view = obstacle_view(course)
+        self._solids = build_solids(resolved.obstacles, self.dim)
+        check_fixed_points(resolved, self._solids)
+        self._view = obstacle_view(resolved)
         rules = Rules(
-            self.dim, scenario.cell, scenario.margin, course.dynamics, course.crowd, scenario.shield
+            self.dim,
+            scenario.cell,
+            scenario.margin,
+            resolved.dynamics,
+            resolved.pairs,
+            scenario.shield,
         )
-        self.engine = Engine(rules, course.obstacles, self._view)
-        self._rules = _rules_table(course)
+        self.engine = Engine(rules, resolved.obstacles, self._view)
+        self._rules = _rules_table(resolved)
         self._sensor = sensor_settings(
             self.dim, scenario.noise, scenario.noise_growth, scenario.errors, scenario.confidence
         )
         self.planner: Planner | None = None
-        if course.obstacles and scenario.waypoints:
+        if resolved.obstacles and scenario.waypoints:
             from safeshield.simulation.planning import planner
 
-            self.planner = planner.Planner(course, self._solids, self.n_worlds)
+            self.planner = planner.Planner(resolved, self._solids, self.n_worlds)
 
         self.worlds = np.zeros(self.n_worlds, WORLD)
-        self.bodies, self.tasks = np.zeros(shape, AGENT), np.zeros(shape, TASK)
+        self.bodies, self.trips = np.zeros(shape, AGENT), np.zeros(shape, TRIP)
         self.worlds["random"] = spawn_seeds(None, self.n_worlds)
         for size in ("body", "max_step"):
-            self.bodies[size] = course.parts[size]
+            self.bodies[size] = resolved.specs[size]
         self.bodies["max_acceleration"], self.bodies["clear"] = scenario.max_acceleration, np.inf
         share = int(np.clip(self.bodies.size // (4 * self.threads), *_BLOCK))
         each, room = max(1, share // shape[1]), self.n_agents * min(shape[1], _FIRST_ROOM)
-        tables = self.worlds, self.bodies, self.tasks
+        tables = self.worlds, self.bodies, self.trips
         self._blocks = [
             Block(slice(first, min(first + each, self.n_worlds)), tables, self.n_agents, room)
             for first in range(0, self.n_worlds, each)
@@ -116,12 +122,12 @@ class Simulator:
 
     @property
     def goals(self) -> Floats:
-        return self._truth(self.tasks["goal"])
+        return self._truth(self.trips["goal"])
 
     @property
     def max_cycles(self) -> int:
         """The length of the longest running episode. Setting it fixes the length of all."""
-        return int(self.worlds["max_cycles"].max()) or self._max_cycles or self.course.max_cycles
+        return int(self.worlds["max_cycles"].max()) or self._max_cycles or self.resolved.max_cycles
 
     @max_cycles.setter
     def max_cycles(self, value: int) -> None:
@@ -129,14 +135,18 @@ class Simulator:
 
     def estimates(self, world: int) -> Table:
         """The table of `SET` into which ``first`` and ``count`` of a world's agents point."""
-        return self._blocks[world // self._blocks[0].span.stop].pages
+        return self._block_of(world).pages
+
+    def identities(self, world: int) -> NDArray[np.int32]:
+        """Which body each row of `estimates` is about."""
+        return self._block_of(world).links["identity"]
 
     def shortest_paths(self) -> Floats:
         """Each agent's distance to its goal, along its route if it has one."""
-        bodies, tasks = self.bodies[:, : self.n_agents], self.tasks[:, : self.n_agents]
+        bodies, trips = self.bodies[:, : self.n_agents], self.trips[:, : self.n_agents]
         if self.planner:
-            return self.planner.path_lengths(bodies, tasks)
-        return np.linalg.norm(tasks["goal"] - bodies["position"], axis=-1)
+            return self.planner.path_lengths(bodies, trips)
+        return np.linalg.norm(trips["goal"] - bodies["position"], axis=-1)
 
     def reset(
         self,
@@ -159,23 +169,23 @@ class Simulator:
         fresh["clearance"] = np.inf
         self.worlds[chosen] = fresh
         self._started, self.worlds["sensed"] = False, ~chosen
-        tables = self.worlds, self.bodies, self.tasks, self.course.parts, self.course.boxes
+        tables = self.worlds, self.bodies, self.trips, self.resolved.specs, self.resolved.boxes
         end, stuck = place_worlds(*tables, self._solids, self._rules, self._grid())
         if stuck != PLACED:
             raise InputError(
                 f"There is no room for the {'start' if end == START else 'goal'} of "
-                f"{self.course.name_of(stuck)}, clear of obstacles and "
-                f"{self.course.spacing:g} m from the others. Use fewer or smaller agents, a wider "
-                "spread, or a smaller spacing."
+                f"{self.resolved.name_of(stuck)}, clear of obstacles and "
+                f"{self.resolved.spacing:g} m from the others. Use fewer or smaller agents, a "
+                "wider spread, or a smaller spacing."
             )
         for block in self._blocks:
             if (some := chosen[block.span]).any():
                 block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
                 self._sense(block, observations)
         self._guide(chosen, observations)
-        cycles = self._max_cycles or self.course.max_cycles
-        if self.course.obstacles and not self._max_cycles:
-            times = self.shortest_paths()[chosen] / self.course.parts["max_step"][: self.n_agents]
+        cycles = self._max_cycles or self.resolved.max_cycles
+        if self.resolved.obstacles and not self._max_cycles:
+            times = self.shortest_paths()[chosen] / self.resolved.specs["max_step"][: self.n_agents]
             cycles = np.maximum(cycles, np.ceil(TIME_ALLOWED * times.max(axis=1)))
         self.worlds["max_cycles"][chosen], self._started = cycles, True
         return observations
@@ -191,7 +201,7 @@ class Simulator:
             self._step_block(self._blocks[0], moves, step)
         else:
             run_all(lambda block: self._step_block(block, moves, step), self._blocks, self.threads)
-        if self.course.obstacles:
+        if self.resolved.obstacles:
             self._guide(np.ones(self.n_worlds, bool), step.observations)
         if self._saw_invalid and not self._warned:
             self._warned = True
@@ -203,33 +213,58 @@ class Simulator:
             )
         return step
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "course" in state:  # Pickled by release 0.1.
+            self._resume(state)
+        else:
+            vars(self).update(state)
+
+    def _resume(self, old: dict[str, Any]) -> None:
+        """Work out the scenario anew, and go on with the episodes of an older simulator."""
+        Simulator.__init__(self, old["scenario"], old["n_worlds"], old["threads"])
+        self._started, self._max_cycles = old["_started"], old["_max_cycles"]
+        for table, name in (
+            (self.worlds, "worlds"),
+            (self.bodies, "bodies"),
+            (self.trips, "tasks"),
+        ):
+            copy_fields(table, old[name])
+        self.trips["route"] = -1
+        for block, before in zip(self._blocks, old["_blocks"], strict=True):
+            block.resume(before)
+
+    def _block_of(self, world: int) -> Block:
+        return self._blocks[world // self._blocks[0].span.stop]
+
     def _step_block(self, block: Block, actions: Floats, step: Step) -> None:
-        span, parts = block.span, self.course.parts
-        worlds, bodies, tasks, collided = block.worlds, block.bodies, block.tasks, block.collided
-        propose_goals(actions[span], bodies, tasks, parts)
-        self.engine.shield(bodies.ravel(), block.pages, len(parts))
+        span, specs = block.span, self.resolved.specs
+        worlds, bodies, trips, collided = block.worlds, block.bodies, block.trips, block.collided
+        propose_goals(actions[span], bodies, trips, specs)
+        self.engine.shield(bodies.ravel(), block.pages, len(specs))
         audit_bodies(bodies, block.sweeps, worlds, collided)
-        if self.course.obstacles:
+        if self.resolved.obstacles:
             audit_obstacles(bodies, self._solids, worlds, collided)
-        if not advance_worlds(worlds, bodies, tasks, collided, self._rules, step.outcomes[span]):
+        if not advance_worlds(worlds, bodies, trips, collided, self._rules, step.outcomes[span]):
             self._saw_invalid = True
         if self._renews:
-            renew_goals(worlds, tasks, parts, self.course.boxes, self._solids, self.course.spacing)
+            renew_goals(
+                worlds, trips, specs, self.resolved.boxes, self._solids, self.resolved.spacing
+            )
         self._sense(block, step.observations)
 
     def _sense(self, block: Block, observations: NDArray[np.float32]) -> None:
-        tables = block.worlds, block.bodies, block.tasks, self.course.parts
+        tables = block.worlds, block.bodies, block.trips, self.resolved.specs
         rest = self._rules, self._sensor, self._grid(), observations[block.span]
         while not sense_worlds(*tables, block.pages, block.links, *rest):
             block.enlarge()
 
     def _guide(self, chosen: NDArray[np.bool_], observations: NDArray[np.float32]) -> None:
         """Add the obstacles and the waypoints to the chosen worlds' observations."""
-        if not self.course.obstacles:
+        if not self.resolved.obstacles:
             return
         planner, engine = self.planner, self.engine
         if planner:
-            planner.plan(self.bodies[:, : self.n_agents], self.tasks[:, : self.n_agents])
+            planner.plan(self.bodies[:, : self.n_agents], self.trips[:, : self.n_agents])
 
         def guide(block: Block) -> None:
             span = block.span
@@ -237,12 +272,12 @@ class Simulator:
             near, work = engine.obstacles, engine.workspace()
             observe_obstacles(*some, near, engine.vertices, work, self._view, self.dim, out)
             if planner:
-                follow_routes(*some, block.tasks, planner.roadmap, self._solids, planner.to_go, out)
+                follow_routes(*some, block.trips, planner.roadmap, self._solids, planner.to_go, out)
 
         run_all(guide, self._blocks, self.threads)
 
     def _grid(self) -> Any:
-        return scratch_grid(len(self.course.parts), self.dim)
+        return scratch_grid(len(self.resolved.specs), self.dim)
 
     def _new_observations(self) -> NDArray[np.float32]:
         return np.empty((self.n_worlds, self.n_agents, self.observation_size), np.float32)
@@ -253,21 +288,21 @@ class Simulator:
         return copy
 
 
-def obstacle_view(course: Course) -> float:
+def obstacle_view(resolved: ResolvedScenario) -> float:
     """How far from its centre an agent is shown obstacles. It exceeds how far they can matter."""
-    claim = longest_claim(float(course.parts["max_step"].max()), course.dynamics)
-    return _OBSTACLE_VIEW / 2 * course.crowd.keep_out + claim
+    claim = longest_claim(float(resolved.specs["max_step"].max()), resolved.dynamics)
+    return _OBSTACLE_VIEW / 2 * resolved.pairs.keep_out + claim
 
 
-def _rules_table(course: Course) -> Table:
-    scenario, rules = course.scenario, np.zeros(1, RULES)
+def _rules_table(resolved: ResolvedScenario) -> Table:
+    scenario, rules = resolved.scenario, np.zeros(1, RULES)
     derived = {
-        "n_agents": course.n_agents,
+        "n_agents": resolved.n_agents,
         "unicycle": scenario.dynamics == "unicycle",
         "filtered": scenario.estimator == "filter",
-        "sensing_range": course.sensing_range,
-        "fastest": course.parts["max_step"].max(),
-        "spacing": course.spacing,
+        "sensing_range": resolved.sensing_range,
+        "fastest": resolved.specs["max_step"].max(),
+        "spacing": resolved.spacing,
     }
     for name in RULES.names or ():
         rules[name] = derived[name] if name in derived else getattr(scenario, name)

@@ -10,7 +10,7 @@ from safeshield._checks import choice, suggestion, whole
 from safeshield.errors import InputError
 from safeshield.policies.network import INPUTS
 from safeshield.scenarios.loading import ScenarioLike, load_scenario
-from safeshield.scenarios.resolved import Course
+from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES
 from safeshield.scenarios.toml_file import read_document
@@ -143,6 +143,6 @@ def _spelled_out(scene: dict[str, Any]) -> dict[str, Any]:
 
 def _scene(given: Mapping[str, Any], rows: int) -> Scene:
     scenario = Scenario(**{key: value for key, value in given.items() if key != "n_worlds"})
-    n_agents = Course(scenario).n_agents
+    n_agents = ResolvedScenario(scenario).n_agents
     n_worlds = whole("n_worlds", given.get("n_worlds", max(1, rows // n_agents)))
     return Scene(scenario.replace(n_agents=n_agents), n_worlds)

@@ -57,7 +57,7 @@ def test_a_version_1_file_opens_whole():
     assert ss.Scenario(**scenario.to_dict()).to_dict() == scenario.to_dict()
 
 
-def test_tasks_are_cells_of_the_map():
+def test_problems_are_cells_of_the_map():
     env = batch_env(EXAMPLES / "yard.scen", 1, n_agents=2, cell_size=2)
     env.reset()
     assert env.positions[0].tolist() == [[1, 1], [19, 1]]
@@ -79,7 +79,7 @@ def test_every_key_of_a_table_is_a_setting():
     }
 
 
-TASK = "version 1\n0 m.map 3 2 {} 1\n"
+PROBLEM = "version 1\n0 m.map 3 2 {} 1\n"
 
 
 @pytest.mark.parametrize(
@@ -110,10 +110,10 @@ TASK = "version 1\n0 m.map 3 2 {} 1\n"
         ("a.map", "...\n.x.\n", "'x' in column 1"),
         ("a.map", "height 99999\n", "the limit is 2048"),
         ("a.map", "", "no rows"),
-        ("a.scen", TASK.format("1 0 0 0"), r"line 2: the start \(1, 0\) is inside a wall"),
-        ("a.scen", TASK.format("0 0 2 1"), r"the goal \(2, 1\) cannot be reached from \(0, 0\)"),
-        ("a.scen", TASK.format("0 0 7 0"), "outside the map"),
-        ("a.scen", TASK.format("0 0"), "nine fields"),
+        ("a.scen", PROBLEM.format("1 0 0 0"), r"line 2: the start \(1, 0\) is inside a wall"),
+        ("a.scen", PROBLEM.format("0 0 2 1"), r"the goal \(2, 1\) cannot be reached from \(0, 0\)"),
+        ("a.scen", PROBLEM.format("0 0 7 0"), "outside the map"),
+        ("a.scen", PROBLEM.format("0 0"), "nine fields"),
         ("a.scen", "0 gone.map 3 2 0 0 0 1 1", "needs the map gone.map"),
         ("a.toml", "# Nothing came of the export.", "is empty"),
         ("a.toml", 'version = "1"', "version must be a number"),

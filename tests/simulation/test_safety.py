@@ -74,8 +74,9 @@ def truths_and_estimates(scenario, steps, worlds=8):
             actions = 9 * rng.normal(size=simulator.positions.shape)
         simulator.step(actions * (-1) ** step if step % 20 > 9 else actions)
         for w, bodies in enumerate(simulator.bodies):
-            rows = simulator.estimates(w)[bodies["first"][0] :][: bodies["count"].sum()].copy()
-            found.append((bodies["position"][rows["identity"]], rows["center"], rows["shape"]))
+            span = np.arange(bodies["count"].sum()) + bodies["first"][0]
+            rows, who = simulator.estimates(w)[span], simulator.identities(w)[span]
+            found.append((bodies["position"][who], rows["center"], rows["shape"]))
     truths, centers, shapes = map(np.concatenate, zip(*found, strict=True))
     return (truths - centers)[:, : scenario.dim], shape_matrices(shapes, scenario.dim)
 

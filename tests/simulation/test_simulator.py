@@ -40,11 +40,10 @@ def test_everybody_in_range_is_estimated_even_in_a_heap(dim, count):
             near = np.linalg.norm(places[:, None] - places, axis=-1) <= 2.5
             np.fill_diagonal(near, False)
             for body, expected in zip(simulator.bodies[w], near, strict=True):
-                rows = simulator.estimates(w)[body["first"] :][: body["count"]]
-                assert sorted(rows["identity"]) == np.flatnonzero(expected).tolist()
-                assert (
-                    np.abs(rows["center"][:, :dim] - places[rows["identity"]]).max(initial=0) <= 0.2
-                )
+                span = np.arange(body["count"]) + body["first"]
+                rows, who = simulator.estimates(w)[span], simulator.identities(w)[span]
+                assert sorted(who) == np.flatnonzero(expected).tolist()
+                assert np.abs(rows["center"][:, :dim] - places[who]).max(initial=0) <= 0.2
     assert near.sum() == count * (count - 1)
 
 

@@ -27,14 +27,14 @@ _MOST_FRAMES = {".gif": 400, ".mp4": 3000, ".png": 1}  # A longer episode skips 
 _HEIGHTS, _RATES = (120, 2160), (1, 50)  # Browsers slow down a GIF that is any faster.
 
 
-class Take(NamedTuple):
+class Clip(NamedTuple):
     """An episode, and the words above it."""
 
     episode: Episode
     title: str
 
 
-class Film:
+class Animation:
     """A file to draw into. The arguments are checked at once, before any episode is run.
 
     Args:
@@ -63,19 +63,19 @@ class Film:
             if not low <= value <= high:
                 raise InputError(f"{name} must be from {low} to {high}, got {value}.")
 
-    def shoot(self, stage: Stage, takes: Sequence[Take], focus: int | None) -> None:
-        """Write the takes side by side, and if there is a ``focus`` that agent of the first."""
+    def write(self, stage: Stage, clips: Sequence[Clip], focus: int | None) -> None:
+        """Write the clips side by side, and if there is a ``focus`` that agent of the first."""
         if focus is not None:
             _checked_focus(focus, stage)
-        last = max(take.episode.steps for take in takes)
+        last = max(clip.episode.steps for clip in clips)
         if (self._step or 0) > last:
             raise InputError(f"step is {self._step}, but the episode ends at step {last}.")
-        stage = stage.around(np.vstack([take.episode.positions for take in takes]))
-        canvas = Canvas(stage, len(takes), focus is not None, self._height)
+        stage = stage.around(np.vstack([clip.episode.positions for clip in clips]))
+        canvas = Canvas(stage, len(clips), focus is not None, self._height)
         overlaps = Overlaps(stage)
 
         def image(step: int, trail: int = TRAIL) -> Image:
-            return canvas.draw([_frame(take, step, trail, focus, overlaps) for take in takes])
+            return canvas.draw([_frame(clip, step, trail, focus, overlaps) for clip in clips])
 
         if self._suffix == ".png":
             content = encode_picture(
@@ -94,19 +94,19 @@ class Film:
                     advance(1)
 
 
-def run_takes(
+def run_clips(
     policy: PolicyLike, cases: Mapping[str, Scenario], seed: int, episode: int, focus: int | None
-) -> tuple[Stage, list[Take]]:
+) -> tuple[Stage, list[Clip]]:
     """The same episode of `evaluate` in each of some scenarios that share a stage, by title."""
-    seeds, takes = episode_seeds(seed, episode + 1), []
+    seeds, clips = episode_seeds(seed, episode + 1), []
     for title, scenario in cases.items():
         rerun = Rerun(policy, scenario, seeds)
         watched = [] if focus is None else [_checked_focus(focus, rerun.stage)]
         limit = most_steps(rerun.stage, len(watched))
-        takes.append(Take(rerun.episode(episode, watched, limit + 1), title))
-        if takes[-1].episode.steps > limit:
+        clips.append(Clip(rerun.episode(episode, watched, limit + 1), title))
+        if clips[-1].episode.steps > limit:
             raise InputError(f"The episode is too long to draw. Use max_cycles of at most {limit}.")
-    return rerun.stage, takes
+    return rerun.stage, clips
 
 
 def _checked_focus(focus: int, stage: Stage) -> int:
@@ -115,9 +115,9 @@ def _checked_focus(focus: int, stage: Stage) -> int:
     return focus
 
 
-def _frame(take: Take, step: int, trail: int, agent: int | None, overlaps: Overlaps) -> Frame:
+def _frame(clip: Clip, step: int, trail: int, agent: int | None, overlaps: Overlaps) -> Frame:
     """The moment after ``step`` steps, with the step that is about to be taken."""
-    episode = take.episode
+    episode = clip.episode
     step = min(step, episode.steps)
     positions, moving, focus = episode.positions[step], step < episode.steps, None
     if agent is not None:
@@ -136,5 +136,5 @@ def _frame(take: Take, step: int, trail: int, agent: int | None, overlaps: Overl
         episode.status[step] != 0 if moving else np.zeros_like(episode.collision[0]),
         overlaps(positions),
         focus,
-        f"{take.title}: step {step}, {count} collision{'' if count == 1 else 's'}",
+        f"{clip.title}: step {step}, {count} collision{'' if count == 1 else 's'}",
     )

@@ -49,14 +49,14 @@ class Recording:
             focus: The agent that is shown close up, with its estimates and cell if those were kept.
             options: ``step`` for a PNG of one moment, ``height`` in pixels and ``fps``.
         """
-        from safeshield.evaluation.recordings.animation import Film, Take
+        from safeshield.evaluation.recordings.animation import Animation, Clip
 
-        film = Film(path, **options)
+        animation = Animation(path, **options)
         if whole("episode", episode, least=0) >= len(self.episodes):
             raise InputError(
                 f"episode is {episode}, but the recording's are 0 to {len(self.episodes) - 1}."
             )
-        film.shoot(self._stage, [Take(self.episodes[episode], self._about["scenario"])], focus)
+        animation.write(self._stage, [Clip(self.episodes[episode], self._about["scenario"])], focus)
 
 
 class _Stored:

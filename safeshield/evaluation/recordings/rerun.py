@@ -34,7 +34,7 @@ class Rerun:
 
     @property
     def stage(self) -> Stage:
-        return Stage.of(self._simulator.course)
+        return Stage.of(self._simulator.resolved)
 
     def episode(
         self,

@@ -14,7 +14,7 @@ from safeshield._compile import Table
 from safeshield.audit.solids import Solids
 from safeshield.errors import InputError
 from safeshield.geometry.table import padded
-from safeshield.scenarios.resolved import GOAL, START, Course
+from safeshield.scenarios.resolved import GOAL, START, ResolvedScenario
 from safeshield.scenarios.validation import place
 from safeshield.simulation.planning.waypoints import LATTICE, Roadmap, join_points, price_edges
 
@@ -28,19 +28,19 @@ class Planner:
     """Keeps the cost to go from every node, for each goal that some agent has.
 
     Attributes:
-        to_go: Shape (routes, nodes). A task's ``route`` is its row.
+        to_go: Shape (routes, nodes). A trip's ``route`` is its row.
     """
 
-    def __init__(self, course: Course, solids: Solids, n_worlds: int) -> None:
-        self._course, self._solids = course, solids
-        radius = float(course.parts["body"][: course.n_agents].max())
+    def __init__(self, resolved: ResolvedScenario, solids: Solids, n_worlds: int) -> None:
+        self._resolved, self._solids = resolved, solids
+        radius = float(resolved.specs["body"][: resolved.n_agents].max())
         for side in self._sides(radius):
             self._build(side, radius)
             if self._connects_fixed_points():
                 break
         nodes = len(self._usable)
-        fixed = len(course.fixed_points(GOAL)[0]) == len(course.parts)
-        needed = min(nodes, course.n_agents * (2 if fixed else n_worlds))
+        fixed = len(resolved.fixed_points(GOAL)[0]) == len(resolved.specs)
+        needed = min(nodes, resolved.n_agents * (2 if fixed else n_worlds))
         if 4 * needed * nodes > _MAX_BYTES:
             raise InputError(
                 f"Routes for {needed} goals on {nodes} nodes would take more than "
@@ -50,28 +50,28 @@ class Planner:
         self.to_go = np.empty((0, nodes), np.float32)
         self._capacity, self._routes = routes, dict[int, int]()
 
-    def plan(self, bodies: Table, tasks: Table) -> None:
-        """Give a route to each task that has none. Both have shape (worlds, agents)."""
-        where = np.nonzero(tasks["route"] < 0)
+    def plan(self, bodies: Table, trips: Table) -> None:
+        """Give a route to each trip that has none. Both have shape (worlds, agents)."""
+        where = np.nonzero(trips["route"] < 0)
         if not len(where[0]):
             return
-        ends = np.stack([bodies["position"][where], tasks["goal"][where]])
+        ends = np.stack([bodies["position"][where], trips["goal"][where]])
         nodes = self._nodes(ends.reshape(-1, 3)).reshape(2, -1)
-        started = tasks["goals_reached"][where] > 0  # Without a shield it may be inside a wall.
+        started = trips["goals_reached"][where] > 0  # Without a shield it may be inside a wall.
         for k in np.flatnonzero(~self._connected(*nodes) & ~started)[:1]:
             raise InputError(
-                f"Agent {where[1][k]} cannot reach its goal, {place(self._course, ends[1, k])}, "
-                f"from its start, {place(self._course, ends[0, k])}: no way is wide enough."
+                f"Agent {where[1][k]} cannot reach its goal, {place(self._resolved, ends[1, k])}, "
+                f"from its start, {place(self._resolved, ends[0, k])}: no way is wide enough."
             )
         goals = np.maximum(nodes[1], 0).tolist()
-        self._search(set(goals), in_use=tasks["route"])
-        tasks["route"][where] = [self._routes[goal] for goal in goals]
+        self._search(set(goals), in_use=trips["route"])
+        trips["route"][where] = [self._routes[goal] for goal in goals]
 
-    def path_lengths(self, bodies: Table, tasks: Table) -> Floats:
+    def path_lengths(self, bodies: Table, trips: Table) -> Floats:
         """The cost of each agent's route from where it is, in metres of uncramped way."""
         nodes = self._nodes(bodies["position"].reshape(-1, 3)).reshape(bodies.shape)
-        straight = np.linalg.norm(tasks["goal"] - bodies["position"], axis=-1)
-        planned = self.to_go[tasks["route"], nodes]
+        straight = np.linalg.norm(trips["goal"] - bodies["position"], axis=-1)
+        planned = self.to_go[trips["route"], nodes]
         return np.where(np.isfinite(planned), np.maximum(planned, straight), straight)
 
     def _search(self, goals: set[int], in_use: NDArray[np.int64]) -> None:
@@ -92,28 +92,28 @@ class Planner:
 
     def _sides(self, radius: float) -> list[float]:
         """Spacings of the lattice to try, in order. A finer one finds narrower ways."""
-        course = self._course
-        if course.blocked is not None:
-            return [course.scenario.cell_size]
-        volume = np.prod(np.ptp(course.bounds, axis=0) + 2 * _BORDER * radius)
-        finest = float(volume / _MAX_NODES) ** (1 / course.dim)
+        resolved = self._resolved
+        if resolved.blocked is not None:
+            return [resolved.scenario.cell_size]
+        volume = np.prod(np.ptp(resolved.bounds, axis=0) + 2 * _BORDER * radius)
+        finest = float(volume / _MAX_NODES) ** (1 / resolved.dim)
         return sorted({max(finest, radius / n) for n in (1, 2, 4)}, reverse=True)
 
     def _build(self, side: float, radius: float) -> None:
-        course, lattice = self._course, np.zeros(1, LATTICE)
-        if course.blocked is not None:
-            low, shape = np.full(2, side / 2), course.blocked.shape[::-1]
+        resolved, lattice = self._resolved, np.zeros(1, LATTICE)
+        if resolved.blocked is not None:
+            low, shape = np.full(2, side / 2), resolved.blocked.shape[::-1]
         else:
-            halves = np.ceil((np.ptp(course.bounds, axis=0) / 2 + _BORDER * radius) / side)
+            halves = np.ceil((np.ptp(resolved.bounds, axis=0) / 2 + _BORDER * radius) / side)
             low, shape = (
-                course.bounds.mean(axis=0) - halves * side,
+                resolved.bounds.mean(axis=0) - halves * side,
                 tuple(2 * halves.astype(int) + 1),
             )
-        lattice[0] = padded(low), side, (*shape, 1)[:3], radius, course.dim
+        lattice[0] = padded(low), side, (*shape, 1)[:3], radius, resolved.dim
         numbers = np.arange(math.prod(shape)).reshape(shape)
-        pairs = np.concatenate([_pairs(numbers, move) for move in _moves(course.dim)])
-        if course.blocked is not None:
-            pairs = pairs[~course.blocked.T.ravel()[pairs].any(axis=1)]
+        pairs = np.concatenate([_pairs(numbers, move) for move in _moves(resolved.dim)])
+        if resolved.blocked is not None:
+            pairs = pairs[~resolved.blocked.T.ravel()[pairs].any(axis=1)]
         costs = np.empty(len(pairs))
         price_edges(lattice, self._solids, pairs, costs)
         pairs, costs = pairs[np.isfinite(costs)].astype(np.int32), costs[np.isfinite(costs)]
@@ -133,8 +133,8 @@ class Planner:
 
     def _connects_fixed_points(self) -> bool:
         """Whether there is a way between the middles of every agent's two regions."""
-        course = self._course
-        boxes = course.boxes[course.parts["regions"][: course.n_agents, :, 0]]
+        resolved = self._resolved
+        boxes = resolved.boxes[resolved.specs["regions"][: resolved.n_agents, :, 0]]
         middles = (boxes["low"] + boxes["high"]) / 2
         return bool(self._connected(*(self._nodes(middles[:, end]) for end in (START, GOAL))).all())
 

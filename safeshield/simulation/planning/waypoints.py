@@ -131,7 +131,7 @@ def _waypoint(
 def follow_routes(
     chosen: NDArray[np.bool_],
     bodies: Table,
-    tasks: Table,
+    trips: Table,
     roadmap: Roadmap,
     solids: Solids,
     to_go: NDArray[np.float32],
@@ -140,9 +140,9 @@ def follow_routes(
     """Set the waypoint of each agent of the chosen worlds, and show it as the goal."""
     for w in range(len(bodies)):
         for i in range(observations.shape[1] * chosen[w]):
-            task, position = tasks[w, i], vec(bodies[w, i].position)
-            waypoint = _waypoint(roadmap, solids, position, vec(task.goal), to_go[task.route])
-            put(task.waypoint, waypoint)
+            trip, position = trips[w, i], vec(bodies[w, i].position)
+            waypoint = _waypoint(roadmap, solids, position, vec(trip.goal), to_go[trip.route])
+            put(trip.waypoint, waypoint)
             write_vector(observations[w, i], 0, waypoint - position, roadmap.lattice[0].dim)
 
 
