@@ -113,7 +113,7 @@ def _bin(share: float, bins: int) -> int:
 def _add_intervention(share: Record, outcome: Record, where: Vec, tallies: Tallies) -> None:
     share.interventions += 1
     share.interventions_en_route += share.arrived == 0
-    share.holds += outcome.status >= Status.HELD.value
+    share.holds += Status.HELD.value <= outcome.status <= Status.INVALID.value
     share.causes[outcome.cause] += 1
     share.correction += outcome.correction
     share.correction_squares += outcome.correction**2

@@ -17,6 +17,8 @@ class Status(IntEnum):
     """The agent stays where it is. With momentum, it brakes."""
     INVALID = 3
     """The input held NaN or infinity, so the agent holds."""
+    UNGUARANTEED = 4
+    """An assumption is broken or not yet confirmed. The step is the best there is, unproved."""
 
 
 class Cause(IntEnum):

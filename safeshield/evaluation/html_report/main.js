@@ -1,7 +1,7 @@
 // Reads the data, and ties the controls to the pictures.
 
 const FRAMES_A_SECOND = 20;
-const [UNCHANGED, PROJECTED, HELD, INVALID] = [0, 1, 2, 3];
+const [UNCHANGED, PROJECTED, HELD, INVALID, UNGUARANTEED] = [0, 1, 2, 3, 4];
 const CAUSES = { 1: "another agent", 2: "an obstacle", 3: "a bystander", 4: "its bounds", 5: "what it could not see" };
 
 const element = (id) => document.getElementById(id);
@@ -26,6 +26,7 @@ function story(insight, ended) {
     [PROJECTED]: `the shield changed its step by ${short(insight.correction)} m${cause}.`,
     [HELD]: `the shield held it${cause}.`,
     [INVALID]: "it held, because its input was not finite.",
+    [UNGUARANTEED]: "no step could be proved safe.",
   }[insight.status];
 }
 
