@@ -44,6 +44,16 @@ def model_policy(model: Any, name: str = "The model") -> Policy:
     return Model(model, name)
 
 
+def required_size(policy: Policy) -> int | None:
+    """The length of the observations that a policy must be shown, if only one will do."""
+    if isinstance(inner := getattr(policy, "policy", None), Policy):
+        return required_size(inner)
+    if isinstance(policy, Trained):
+        return policy.size if policy.inputs == "raw" else None
+    space = getattr(getattr(policy, "model", policy), "observation_space", None)
+    return space.shape[0] if space else None
+
+
 def saved_policy(path: Path) -> Policy:
     """The policy of a run's folder, a checkpoint, a ``.npz`` file or an SB3 ``.zip``."""
     if path.is_dir():

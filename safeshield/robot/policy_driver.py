@@ -9,6 +9,7 @@ import numpy as np
 from safeshield._checks import Floats
 from safeshield.errors import InputError
 from safeshield.policies.base import Policy
+from safeshield.policies.saved import required_size
 from safeshield.robot.tracks import Track
 from safeshield.scenarios.scenario import Scenario
 from safeshield.sensing.rng import spawn_seeds
@@ -34,8 +35,7 @@ class PolicyDriver:
         radius = float(shield.radius.max())
         self._step = radius * _DEFAULTS.max_step / _DEFAULTS.radius or 1.0  # type: ignore[operator]
         self._view = _VIEW * radius
-        space = getattr(getattr(policy, "model", policy), "observation_space", None)
-        self._size = space.shape[0] if space else None
+        self._size = required_size(policy)
 
     def compile(self) -> None:
         for dim in (2, 3):
