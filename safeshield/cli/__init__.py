@@ -10,6 +10,7 @@ import typer
 from safeshield import __version__
 from safeshield.cli import compare, evaluate, render, report, scenarios, train
 from safeshield.cli.compiling import announce_compiling
+from safeshield.cli.words import tidy
 from safeshield.errors import SafeShieldError
 
 BAD_INPUT, CRASHED = 2, 3  # Python's own 1 would look like a threshold that was missed.
@@ -18,6 +19,7 @@ _UsageError: Any = typer.BadParameter.__base__  # Which typer does not export by
 app = typer.Typer(
     help="A collision shield for multi-agent reinforcement learning and robotics.",
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -49,7 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if arguments is None else arguments)
     announce_compiling()
     try:
-        status = app(words or ["--help"], prog_name="safeshield", standalone_mode=False)
+        group: Any = typer.main.get_command(app)
+        status = group(tidy(words, group.commands), prog_name="safeshield", standalone_mode=False)
     except SafeShieldError as error:
         _refuse(str(error))
     except _UsageError as error:

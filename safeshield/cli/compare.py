@@ -54,7 +54,8 @@ def run(
 ) -> None:
     """Run several policies on the same seeds, with and without the shield."""
     settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, False, pairs)
-    settings |= {} if shield is None else {"shield": shield}
+    if shield is not None and settings.setdefault("shield", shield) != shield:
+        raise InputError("shield is set twice: by its flag and by --set.")
     from safeshield.evaluation.comparison import SUFFIXES, compare
     from safeshield.evaluation.outputs import output_path
 
@@ -74,8 +75,22 @@ def _parse_sweep(text: str) -> dict[str, list[Any]]:
     key, _, listed = text.partition("=")
     if not listed:
         raise InputError(f"--sweep takes KEY=A,B,... such as noise=0,0.1,0.3, got {text!r}.")
-    values = [options.parse_pairs("--sweep", [f"x={word}"])["x"] for word in listed.split(",")]
-    return {_ALIASES.get(key.strip(), key.strip()): values}
+    words = _split(listed)
+    if len(words) == 1 and words[0][0] + words[0][-1] in ("[]", "()"):
+        words = _split(words[0][1:-1])
+    return {_ALIASES.get(key.strip(), key.strip()): [options.parse_value(word) for word in words]}
+
+
+def _split(text: str) -> list[str]:
+    """The parts between commas that are in no bracket."""
+    words, depth = [""], 0
+    for character in text:
+        depth += (character in "[({") - (character in "])}")
+        if character == "," and not depth:
+            words.append("")
+        else:
+            words[-1] += character
+    return [word.strip() for word in words if word.strip()]
 
 
 def _print_runs(runs: list[dict[str, Any]], swept: str | None) -> None:

@@ -1,10 +1,13 @@
 """The arguments and flags that several commands share."""
 
+import ast
+import contextlib
 import tomllib
 from typing import Annotated, Any
 
 import typer
 
+from safeshield.cli.words import warn_overridden
 from safeshield.errors import InputError
 
 Scenario = Annotated[
@@ -60,23 +63,36 @@ def scenario_settings(
     flags = {"n_agents": agents, "dim": dim, "noise": noise, "max_cycles": max_cycles, "cell": cell}
     settings = parse_pairs("--set", pairs)
     given = {key: value for key, value in flags.items() if value is not None}
+    given |= {"shield": False} if no_shield and settings.get("shield") is not False else {}
     if twice := settings.keys() & given.keys():
         raise InputError(f"{min(twice)} is set twice: by its flag and by --set.")
     settings |= given
     if strange := settings.keys() - scenario.Scenario.model_fields.keys():
         scenario.Scenario(**dict.fromkeys(strange))  # It refuses them, and names the likely ones.
-    return settings | {"shield": False} if no_shield else settings
+    return settings
 
 
 def parse_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
-    """``KEY=VALUE`` words as a dictionary. A value is TOML, or failing that text."""
-    settings = {}
+    """``KEY=VALUE`` words as a dictionary."""
+    texts: dict[str, str] = {}
     for pair in pairs or ():
-        key, equals, text = pair.partition("=")
+        key, equals, text = (part.strip() for part in pair.partition("="))
         if not equals:
             raise InputError(f"{flag} takes KEY=VALUE, got {pair!r}.")
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            settings[key.strip()] = text
-    return settings
+        if texts.get(key, text) != text:
+            warn_overridden(f"{flag} {key}={texts[key]}", f"{flag} {key}={text}")
+        texts[key] = text
+    return {key: parse_value(text) for key, text in texts.items()}
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML writes it, or as Python does, or failing those the text itself."""
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    with contextlib.suppress(SyntaxError, TypeError, ValueError):
+        value = ast.literal_eval(text)
+        if not isinstance(value, tuple):
+            return value
+        if text.startswith("("):  # Without brackets, 0,5 may well mean a half.
+            return list(value)
+    return text

@@ -1,9 +1,7 @@
 """A policy from whatever names one."""
 
-import importlib
 import os
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -11,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 from safeshield._checks import suggestion, takes
 from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
+from safeshield.policies.importing import from_file, from_module
 from safeshield.policies.network import Pretrained
 from safeshield.policies.orca import Orca
 from safeshield.policies.saved import model_policy, saved_policy
@@ -45,7 +44,8 @@ def load_policy(source: PolicyLike) -> Policy:
     Args:
         source: A built-in name; ``sidestep+`` followed by any other; the path of a run's folder,
             a saved ``.npz`` policy or Stable-Baselines3's ``.zip``; ``module:name``, which is
-            looked for in the current folder too; a `Policy` or its class; a model with
+            looked for in the current folder too; ``file.py:name``, or ``file.py`` if it has a
+            ``policy`` or only one candidate; a `Policy` or its class; a model with
             Stable-Baselines3's ``predict``; or a function from one observation to one action.
     """
     if isinstance(source, str | os.PathLike):
@@ -74,28 +74,20 @@ def _named(name: str) -> Policy:
     outer, _, inner = name.partition("+")
     if outer in _MODIFIERS:
         return _MODIFIERS[outer](_named(inner))
+    if found := re.fullmatch(r"(.+\.py)(?::(\w[\w.]*))?", name):
+        return load_policy(from_file(Path(found[1]).expanduser(), found[2]))
     if re.fullmatch(r"\w[\w.]*:\w[\w.]*", name):
-        return load_policy(_imported(*name.split(":")))
+        return load_policy(from_module(*name.split(":")))
     if (path := Path(name).expanduser()).exists() and name:
         return saved_policy(path)
+    for suffix in (".npz", ".zip", ".py"):
+        if Path(f"{path}{suffix}").is_file():
+            raise InputError(f"There is no policy at {name}. Did you mean {name}{suffix}?")
+    if "," in name:
+        raise InputError(f"{name!r} is not one policy. To compare several, give --policy for each.")
     if path.suffix or len(path.parts) > 1:
         raise InputError(
             f"There is no policy at {name}: no such file or folder. "
             "Name Python code as module:name, such as agents.mine:policy."
         )
     raise InputError(f"Unknown policy {name!r}. {suggestion(name, BUILT_IN)}")
-
-
-def _imported(module: str, name: str) -> Any:
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.insert(0, here)  # As `python -m` would. It stays, for the module's late imports.
-    try:
-        found = importlib.import_module(module)
-    except (ImportError, SyntaxError) as error:
-        raise InputError(f"Cannot import {module} from {here}: {error}.") from error
-    for part in name.split("."):
-        if not hasattr(found, part):
-            public = [key for key in dir(found) if not key.startswith("_")]
-            raise InputError(f"{module} has no {name!r}. {suggestion(part, public)}")
-        found = getattr(found, part)
-    return found

@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 from safeshield._checks import choice, suggestion, whole
 from safeshield.errors import InputError
@@ -13,7 +14,8 @@ from safeshield.scenarios.loading import ScenarioLike, load_scenario
 from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES
-from safeshield.scenarios.toml_file import read_document
+from safeshield.scenarios.toml_file import TABLES, read_document
+from safeshield.training.learner import count
 
 VERSION = 1
 
@@ -68,11 +70,11 @@ class Recipe:
             scenes,
             HYPERPARAMETERS[algorithm] | given.get("hyperparameters", {}),
             algorithm,
-            whole("steps", given.get("steps", cls.steps)),
+            count("steps", given.get("steps", cls.steps)),
             whole("seed", given.get("seed", cls.seed), least=0),
             choice("inputs", given.get("inputs", cls.inputs), INPUTS),
             tuple(whole("A layer's width", width) for width in layers),
-            whole("checkpoint_every", given.get("checkpoint_every", cls.checkpoint_every)),
+            count("checkpoint_every", given.get("checkpoint_every", cls.checkpoint_every)),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,6 +83,7 @@ class Recipe:
 
 
 _KEYS = [field.name for field in dataclasses.fields(Recipe)]
+_FILE_KEYS = {*_KEYS, "settings"}
 
 
 def request(
@@ -91,6 +94,10 @@ def request(
     A scenario replaces the file's scenes. Keywords replace the file's keys, and those that are no
     keys of a recipe apply to every scene.
     """
+    if _is_recipe(scenario):
+        if path is not None:
+            raise InputError(f"{scenario} is a recipe, and so is {path}. Give only one.")
+        scenario, path = None, cast(str, scenario)
     given = {} if path is None else _read(Path(path).expanduser())
     options = {key: value for key, value in keywords.items() if key in _KEYS and key != "scenes"}
     settings = {key: value for key, value in keywords.items() if key not in options}
@@ -106,10 +113,19 @@ def request(
     return given | options | {"hyperparameters": tuning, "scenes": scenes}
 
 
+def _is_recipe(source: ScenarioLike | None) -> bool:
+    """Whether what stands in the place of a scenario is a file with a recipe's keys."""
+    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() != ".toml":
+        return False
+    return not read_document(Path(source).expanduser(), sys.maxsize).keys().isdisjoint(_FILE_KEYS)
+
+
 def _read(path: Path) -> dict[str, Any]:
     given = read_document(path, VERSION)
     try:
-        for key in given.keys() - {*_KEYS, "settings"}:
+        if given.keys().isdisjoint(_FILE_KEYS) and given.keys() & {"layout", "agents", *TABLES}:
+            raise InputError("This is a scenario. Give it as the first argument, not as a recipe.")
+        for key in given.keys() - _FILE_KEYS:
             of_scene = key in {*Scenario.model_fields, "scenario", "n_worlds"}
             hint = "It belongs in [[scenes]]." if of_scene else suggestion(key, _KEYS)
             raise InputError(f"Unknown key {key!r}. {hint}")

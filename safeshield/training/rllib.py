@@ -18,7 +18,7 @@ from safeshield.policies.network import Network
 from safeshield.simulation.simulator import Simulator
 from safeshield.training.export import perceptron
 from safeshield.training.folder import read_summary
-from safeshield.training.learner import check_hyperparameters, stream_seed
+from safeshield.training.learner import checked_hyperparameters, stream_seed
 from safeshield.training.recipe import HYPERPARAMETERS, Recipe
 from safeshield.training.rllib_env import SceneEnv
 from safeshield.training.tally import Progress
@@ -75,7 +75,7 @@ def _config(recipe: Recipe, workers: int) -> Any:
     config, tuning = PPOConfig(), dict(recipe.hyperparameters)
     names = inspect.signature(config.training).parameters.keys() | {"grad_clip"}
     known = {name: getattr(config, name) for name in sorted(names) if hasattr(config, name)}
-    check_hyperparameters(tuning, known | HYPERPARAMETERS["rllib"])
+    tuning = checked_hyperparameters(tuning, known | HYPERPARAMETERS["rllib"])
     network = DefaultModelConfig(
         fcnet_hiddens=list(recipe.layers),
         fcnet_activation="relu",

@@ -24,7 +24,7 @@ from safeshield.training.callback import ShieldCallback
 from safeshield.training.export import sb3_network
 from safeshield.training.folder import REPLAY_FILE
 from safeshield.training.goal_frame import GoalFrame
-from safeshield.training.learner import check_hyperparameters, stream_seed
+from safeshield.training.learner import checked_hyperparameters, stream_seed
 from safeshield.training.recipe import HYPERPARAMETERS, Recipe
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
@@ -94,7 +94,7 @@ def _new(recipe: Recipe, env: VecEnv) -> Any:
     kind, tuning = _ALGORITHMS[recipe.algorithm], dict(recipe.hyperparameters)
     parameters = inspect.signature(kind).parameters
     known = {name: p.default for name, p in parameters.items() if name not in _NOT_FOR_RECIPES}
-    check_hyperparameters(tuning, known | HYPERPARAMETERS[recipe.algorithm])
+    tuning = checked_hyperparameters(tuning, known | HYPERPARAMETERS[recipe.algorithm])
     network: dict[str, Any] = {"net_arch": list(recipe.layers), "activation_fn": torch.nn.ReLU}
     if recipe.algorithm == "ppo":
         network["log_std_init"] = math.log(tuning.pop("action_noise"))
