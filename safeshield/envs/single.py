@@ -19,6 +19,8 @@ from safeshield.simulation.simulator import Simulator
 Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]
 
+_ASSIGNED = -1  # What Gymnasium gives as the seed of a generator that the user has set.
+
 
 class Others(Protocol):
     """What moves the agents that do not learn. Every `Policy` will do."""
@@ -76,11 +78,13 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     """
 
     metadata = {"render_modes": list(MODES), "render_fps": FPS}  # noqa: RUF012
+    _seeded = True  # For a pickle of release 0.1, which does not say.
 
     def __init__(
         self, simulator: Simulator, others: Others, render_mode: str | None = None
     ) -> None:
         self._learners, self.scenario = Learners(simulator, others), simulator.scenario
+        self._seeded = False
         self.observation_space = vector_space(simulator.observation_size)
         self.action_space = action_space(simulator.dim)
         self._renderer, self.render_mode = Renderer(simulator, render_mode), render_mode
@@ -98,6 +102,9 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
+        self._seeded |= seed is not None or self._np_random_seed == _ASSIGNED
+        if not self._seeded:  # Copies would otherwise share their generator, and so their worlds.
+            self._np_random = self._np_random_seed = None
         observation = self._learners.reset([self.np_random])[0]
         if self.render_mode == "human":
             self.render()

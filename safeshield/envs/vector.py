@@ -31,6 +31,7 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         "render_modes": ["rgb_array"],
         "render_fps": FPS,
     }
+    _renderers: Sequence[Renderer] = ()  # Gymnasium closes even one whose settings were refused.
 
     def __init__(
         self, simulator: Simulator, others: Others, render_mode: str | None = None
@@ -43,7 +44,7 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.render_mode = render_mode and choice("render_mode", render_mode, ["rgb_array"])
         self._renderers = [Renderer(simulator, render_mode, i) for i in range(self.num_envs)]
-        self._generators = [np.random.default_rng() for _ in range(self.num_envs)]
+        self._generators: list[np.random.Generator | None] = [None] * self.num_envs
         self._ended = np.zeros(self.num_envs, bool)
 
     def reset(
@@ -84,7 +85,8 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
 
     def _restart(self, chosen: Flags) -> Observations:
         self._ended &= ~chosen
-        generators = [self._generators[i] for i in np.flatnonzero(chosen)]
+        unseeded = np.random.default_rng()  # Not kept, so that copies go their own ways.
+        generators = [self._generators[i] or unseeded for i in np.flatnonzero(chosen)]
         return self._learners.reset(generators, None if chosen.all() else chosen)
 
     def _info(self, outcomes: Table, present: Flags) -> dict[str, Any]:

@@ -64,6 +64,10 @@ class Renderer:
             self._window.close()
         self._canvas = self._window = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy opens a window of its own."""
+        return vars(self) | {"_window": None}
+
     def _frame(self) -> Frame:
         simulator, world, dim = self._simulator, self._world, self._simulator.dim
         step, bodies = int(simulator.worlds["steps"][world]), simulator.bodies[world].copy()

@@ -100,7 +100,6 @@ class Simulator:
 
         self.worlds = np.zeros(self.n_worlds, WORLD)
         self.bodies, self.trips = np.zeros(shape, AGENT), np.zeros(shape, TRIP)
-        self.worlds["random"] = spawn_seeds(None, self.n_worlds)
         for size in ("body", "max_step"):
             self.bodies[size] = resolved.specs[size]
         self.bodies["max_acceleration"], self.bodies["clear"] = scenario.max_acceleration, np.inf
@@ -113,7 +112,7 @@ class Simulator:
         ]
         self._renews = scenario.new_goals or shape[1] > self.n_agents
         self._max_cycles = scenario.max_cycles
-        self._started = self._saw_invalid = self._warned = False
+        self._seeded = self._started = self._saw_invalid = self._warned = False
 
     @property
     def positions(self) -> Floats:
@@ -158,13 +157,16 @@ class Simulator:
 
         Args:
             seeds: One for each chosen world, from `spawn_seeds`. It decides the whole episode.
-                Without them each world's random numbers go on.
+                Without them each world's random numbers go on. If there never were any, each
+                episode gets a new one, so that copies of a simulator do not repeat each other.
             chosen: Shape (worlds,): which to reset, by default all.
             observations: The latest, in which the chosen worlds' are replaced.
         """
         chosen = np.ones(self.n_worlds, bool) if chosen is None else np.array(chosen, bool)
         observations = self._new_observations() if observations is None else observations
         fresh = np.zeros(np.count_nonzero(chosen), WORLD)
+        self._seeded |= seeds is not None
+        seeds = seeds if self._seeded else spawn_seeds(None, len(fresh))
         fresh["random"] = self.worlds["random"][chosen] if seeds is None else seeds
         fresh["clearance"] = np.inf
         self.worlds[chosen] = fresh
@@ -223,6 +225,7 @@ class Simulator:
         """Work out the scenario anew, and go on with the episodes of an older simulator."""
         Simulator.__init__(self, old["scenario"], old["n_worlds"], old["threads"])
         self._started, self._max_cycles = old["_started"], old["_max_cycles"]
+        self._seeded = self._started
         for table, name in (
             (self.worlds, "worlds"),
             (self.bodies, "bodies"),

@@ -1,5 +1,6 @@
 """Lets a Stable-Baselines3 model see and act in the frame of its goal."""
 
+import inspect
 from typing import Any, cast
 
 import numpy as np
@@ -36,6 +37,13 @@ class GoalFrame(VecEnvWrapper):
             for info, final in zip(last, finals.features, strict=True):
                 info["terminal_observation"] = final
         return self._look(observations), rewards, ended, infos
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Without it, copying would ask the wrapped environment before there is one."""
+        vars(self).update(state, class_attributes=dict(inspect.getmembers(type(self))))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"class_attributes": None}
 
     def _look(self, observations: Any) -> NDArray[np.float32]:
         self._view = goal_view(observations)
