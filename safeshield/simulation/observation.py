@@ -74,18 +74,51 @@ class Observation(NamedTuple):
         return self.entries[..., index]
 
 
-def decode_observation(observation: ArrayLike) -> Observation:
+class Sight(NamedTuple):
+    """What some agents are shown, beside what it was made from. Both have the same leading axes.
+
+    Attributes:
+        shown: As the environments give it: a task's own observations, or else ``own``.
+        own: The simulator's, which end with any lidar's ranges.
+    """
+
+    shown: NDArray[np.float32]
+    own: NDArray[np.float32]
+    scenario: Any
+
+    @property
+    def navigation(self) -> NDArray[np.float32]:
+        """The observations as they would be with no task and no lidar."""
+        return self.own[..., : -self.scenario.lidar] if self.scenario.lidar else self.own
+
+    @property
+    def is_plain(self) -> bool:
+        return self.shown is self.own and not self.scenario.lidar
+
+    def part(self, index: Any) -> "Sight":
+        own = self.own[index]
+        return Sight(own if self.shown is self.own else self.shown[index], own, self.scenario)
+
+
+def decode_observation(observation: ArrayLike, lidar: int = 0) -> Observation:
     """Split one observation, or an array of them, into views of its parts.
 
-    The length alone tells the dimension and the number of neighbours.
+    The length tells the dimension and the number of neighbours.
+
+    Args:
+        lidar: How many ranges the observation ends with. They are left out of the parts.
     """
     flat = np.atleast_1d(observation)
+    flat = flat[..., :-lidar] if lidar else flat
     for dim in (2, 3):
         slots, rest = divmod(flat.shape[-1] - observation_size(dim, 0), _slot_size(dim))
         if slots >= 0 and rest == 0:
             break
     else:
-        raise InputError(f"No observation has {flat.shape[-1]} entries; got shape {flat.shape}.")
+        raise InputError(
+            f"No observation has {flat.shape[-1]} entries; got shape {flat.shape}. If it ends with "
+            "a lidar's ranges, give their number as lidar. A task's own cannot be decoded."
+        )
     batch, own, start = flat.shape[:-1], _OWN_VECTORS * dim, observation_size(dim, 0)
     others = flat[..., start:].reshape(*batch, slots, _slot_size(dim))
     return Observation(
