@@ -25,8 +25,9 @@ def test_every_public_name_is_still_at_its_home():
 
 
 def test_a_moved_package_gives_its_modules_as_attributes():
-    import safeshield as ss
     from safeshield.world import scenario
+
+    import safeshield as ss
 
     assert scenario.Scenario is ss.Scenario
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from safeshield._checks import Floats, finite
 from safeshield.errors import InputError
 from safeshield.geometry.table import padded
-from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
+from safeshield.shield.dynamics import Braking, DifferentialDrive, Dynamics, Momentum, Unicycle
 
 
 def body_axes(name: str, sizes: ArrayLike, shape: tuple[int, ...], dim: int) -> Floats:
@@ -86,10 +86,22 @@ def equivalent_range(clear: float, own: Floats, other: Floats, margin: float) ->
     return float(twins.keep_out + twins.stretch * (clear - keep_out) / both.stretch)
 
 
+def stopping_steps(max_step: float, dynamics: Braking) -> float:
+    """A bound on how long a plan of the braking rule lasts."""
+    turning = (
+        dynamics.max_turn / dynamics.max_turn_acceleration
+        if isinstance(dynamics, DifferentialDrive)
+        else 0.0
+    )
+    return 1 + max(max_step / dynamics.max_acceleration, turning)
+
+
 def longest_claim(max_step: float, dynamics: Dynamics) -> float:
     """How far from an agent the space that it needs for one step can extend."""
     if isinstance(dynamics, Momentum):
         return max_step / dynamics.damping
+    if isinstance(dynamics, Braking):
+        return max_step * stopping_steps(max_step, dynamics)
     if isinstance(dynamics, Unicycle):
         return max_step / math.cos(dynamics.max_turn / 2)
     return max_step

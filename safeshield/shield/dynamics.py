@@ -43,4 +43,45 @@ class Momentum:
             raise InputError(f"damping must be at most 1, got {self.damping}.")
 
 
-Dynamics = Unicycle | Momentum | None
+@dataclass(frozen=True)
+class DoubleIntegrator:
+    """A body whose step is ``(1 - damping) * last step + push``, under the braking rule.
+
+    It needs no damping, and the others may differ from it, or have no shield.
+
+    Attributes:
+        max_acceleration: The longest push, in metres per step per step.
+        damping: The share of its velocity that a coasting body loses in a step.
+    """
+
+    max_acceleration: float = 0.01
+    damping: float = 0.0
+
+    def __post_init__(self) -> None:
+        amount("max_acceleration", self.max_acceleration, zero=False)
+        if amount("damping", self.damping) > 1:
+            raise InputError(f"damping must be at most 1, got {self.damping}.")
+
+
+@dataclass(frozen=True)
+class DifferentialDrive:
+    """A body on two wheels that cannot stop at once, under the braking rule. A step is an arc.
+
+    Attributes:
+        max_acceleration: Along its way, and also across it, in metres per step per step.
+        max_turn: The largest change of heading in one step, in radians, at most π/2.
+        max_turn_acceleration: The most by which one step's turn differs from the last.
+    """
+
+    max_acceleration: float = 0.01
+    max_turn: float = Unicycle.max_turn
+    max_turn_acceleration: float = math.inf
+
+    def __post_init__(self) -> None:
+        amount("max_acceleration", self.max_acceleration, zero=False)
+        amount("max_turn_acceleration", self.max_turn_acceleration, zero=False, infinite=True)
+        Unicycle(self.max_turn)
+
+
+Braking = DoubleIntegrator | DifferentialDrive
+Dynamics = Unicycle | Momentum | Braking | None

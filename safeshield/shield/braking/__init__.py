@@ -1,0 +1,1 @@
+"""The braking rule, which shields bodies that cannot stop at once. Metres and steps."""

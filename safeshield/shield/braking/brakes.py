@@ -1,0 +1,54 @@
+"""The one door to the braking rule's kernel."""
+
+import math
+import threading
+
+import numpy as np
+
+from safeshield._checks import Floats
+from safeshield._compile import Table
+from safeshield.errors import InputError
+from safeshield.shield.braking.kernels import brake_agents
+from safeshield.shield.braking.records import HAZARD, MAX_PIECES, PIECE, Scratch
+from safeshield.shield.dynamics import Braking, DifferentialDrive
+from safeshield.shield.engine import Engine
+
+_scratch = threading.local()
+
+
+class Brakes:
+    """Shields rows of `AGENT` by the braking rule, among the obstacles and fences of an engine.
+
+    Args:
+        reach: The one that the engine was made with. No plan goes farther than it allows.
+    """
+
+    def __init__(self, engine: Engine, dynamics: Braking, reach: float) -> None:
+        settings = engine.settings[0]
+        if isinstance(dynamics, DifferentialDrive) and settings["dim"] != 2:
+            raise InputError("A differential drive moves in 2D, but the problem is 3D.")
+        if settings["inflated"]:
+            raise InputError("The braking rule has no cell to choose. Leave `cell` as it is.")
+        if engine.fences["relative"].any():
+            raise InputError("Under the braking rule, limit steps by max_step, not by step_within.")
+        self.engine, self._view = engine, float(reach) if len(engine.obstacles.sets) else math.inf
+
+    def shield(
+        self,
+        agents: Table,
+        vehicles: Table,
+        estimates: Table,
+        motions: Table,
+        most: int,
+        vertices: Floats | None = None,
+    ) -> None:
+        """As `Engine.shield`, with a `VEHICLE` for each agent and a `MOTION` for each estimate."""
+        engine = self.engine
+        vertices = engine.vertices if vertices is None else vertices
+        work = engine.workspace(most, len(vertices) - len(engine.vertices))
+        if len(getattr(_scratch, "hazards", ())) < len(work.constraints):
+            _scratch.hazards = np.zeros(len(work.constraints), HAZARD)
+            _scratch.pieces = np.zeros(MAX_PIECES, PIECE)
+        fixed = engine.settings, engine.obstacles, engine.fences
+        scratch = Scratch(_scratch.hazards, _scratch.pieces, work.planes)
+        brake_agents(agents, vehicles, estimates, motions, vertices, *fixed, scratch, self._view)

@@ -1,0 +1,168 @@
+"""The check that every new plan must pass, whichever search found it.
+
+Nobody may be able to reach the half-ball in front of the moving body. A plane between the two
+proves that for a whole piece of the plan, and any plane is a valid witness: it is judged by support
+functions alone. NaN fails every comparison, and so fails the check.
+"""
+
+import math
+
+from safeshield._checks import Floats
+from safeshield._compile import Record, kernel, subroutine
+from safeshield.geometry.convex import Polytopes, nearest, support
+from safeshield.geometry.vectors import (
+    ZERO,
+    Vec,
+    apply,
+    dot,
+    largest,
+    norm,
+    put,
+    shortened,
+    sym,
+    trace,
+    unit,
+    vec,
+)
+from safeshield.shield.braking.hazards import Surroundings
+from safeshield.shield.braking.plan import Command, cut_into_pieces, deceleration, extent
+from safeshield.shield.cells import ROUNDING
+from safeshield.shield.result import Cause
+
+CERTIFIED, _UNSEEN, _OUT_OF_BOUNDS = -1, -2, -3
+_MAX_WITNESSES = 4
+
+
+@kernel
+def _approach(hazard: Record, against: Vec, time: float) -> float:
+    """How far somebody can get along the unit vector ``against``. It is convex in the time."""
+    speed = hazard.velocity_error + dot(against, vec(hazard.velocity))
+    if not speed < hazard.max_step:
+        return hazard.max_step * time
+    rising = min(time, (hazard.max_step - speed) / hazard.max_acceleration)
+    gained = rising * (speed + 0.5 * hazard.max_acceleration * rising)
+    return gained + hazard.max_step * (time - rising)
+
+
+@kernel
+def _half_ball(radius: float, cosine: float) -> float:
+    """The support of a half-ball, for the cosine between a witness and the way that it faces."""
+    return radius * math.sqrt(1.0 - cosine * cosine + ROUNDING) if cosine < 0.0 else radius
+
+
+@kernel
+def _needed(hazard: Record, piece: Record, witness: Vec, latest: float) -> float:
+    """How far along ``witness`` the set must begin, for the plane to part it from the piece.
+
+    Args:
+        latest: If above 0, the body may be anywhere on the piece until then.
+    """
+    stretch = vec(hazard.convex.stretch)
+    pulled, most = witness * stretch, largest(stretch)
+    scale = norm(pulled)
+    against = pulled * (-1.0 / scale)
+    first, last = dot(pulled, vec(piece.start)), dot(pulled, vec(piece.end))
+    early = scale * _approach(hazard, against, piece.begins)
+    late = scale * _approach(hazard, against, max(piece.ends, latest))
+    if last <= first and latest == 0.0:  # A body that brakes away is convex in the time too.
+        closing = max(first + early, last + late)
+    else:
+        closing = max(first, last) + max(early, late)
+    cosine = dot(witness, unit(vec(piece.direction) * stretch)) + most * piece.swerve
+    fixed = scale * (piece.bulge + hazard.padding) + hazard.slack
+    return closing + fixed + _half_ball(hazard.keep_out, cosine)
+
+
+@kernel
+def _facing(hazard: Record, piece: Record, point: Vec, at_end: bool) -> Vec:
+    """The place from which the best witness against ``point`` points to it."""
+    stretch = vec(hazard.convex.stretch)
+    start, base = vec(piece.start) * stretch, vec(piece.end) * stretch
+    if not at_end:
+        way = base - start
+        base = start + way * min(max(dot(point - start, way) / dot(way, way), 0.0), 1.0)
+    ahead = unit(vec(piece.direction) * stretch)
+    along = dot(point - base, ahead)
+    if along + piece.swerve * norm(point - base) >= 0.0:
+        return base
+    return base + shortened(point - base - ahead * along, hazard.keep_out)
+
+
+@kernel
+def _begins(hazard: Record, vertices: Floats, witness: Vec) -> float:
+    return -support(hazard.convex, vertices, ZERO - witness)
+
+
+@subroutine
+def _is_parted(
+    hazard: Record, piece: Record, polytopes: Polytopes, latest: float, speed: float
+) -> bool:
+    """Look for a witness by going to and fro between the nearest points of the two."""
+    at_end = latest == 0.0 and 2.0 * hazard.max_step > speed  # Then the last moment is the worst.
+    drift = vec(hazard.velocity) * vec(hazard.convex.stretch) * piece.ends
+    for _ in range(_MAX_WITNESSES):
+        point = vec(hazard.point)
+        facing = _facing(hazard, piece, point + drift, at_end) - drift
+        witness = unit(point - facing)
+        needed = _needed(hazard, piece, witness, latest)
+        if not dot(witness, point) >= needed:
+            break
+        if _begins(hazard, polytopes.vertices, witness) >= needed:
+            return True
+        put(hazard.point, facing + nearest(hazard.convex, polytopes, facing)[0])
+    return False
+
+
+@kernel
+def _excursion(fence: Record, point: Vec, padding: float) -> float:
+    """A convex function that is positive if the ball about ``point`` may cross the fence."""
+    offset, normal, inverse = point - vec(fence.point), vec(fence.normal), sym(fence.inverse)
+    if dot(normal, normal) > 0.0:
+        return dot(normal, offset) + padding
+    return math.sqrt(dot(offset, apply(inverse, offset))) + padding * math.sqrt(trace(inverse)) - 1
+
+
+@kernel
+def _stays_within(fence: Record, position: Vec, tube: float, piece: Record) -> bool:
+    """A fence that the agent is already beyond moves out to the agent."""
+    allowed, padding = max(_excursion(fence, position, tube), 0.0), tube + piece.bulge
+    return (
+        _excursion(fence, position + vec(piece.start), padding) <= allowed
+        and _excursion(fence, position + vec(piece.end), padding) <= allowed
+    )
+
+
+@subroutine
+def objection(
+    agent: Record, vehicle: Record, around: Surroundings, command: Command, suspect: int
+) -> int:
+    """`CERTIFIED`, or what stands against a command's plan. Hazard ``suspect`` is tried first."""
+    if command.speed == 0.0:
+        return CERTIFIED
+    slowing = deceleration(agent, vehicle, command)
+    rests, length = extent(vehicle, command.speed, slowing)
+    surveyed = rests <= around.horizon and length <= around.reach
+    if not (surveyed and length + vehicle.unseen_speed * rests <= around.room):
+        return _UNSEEN
+    pieces = around.pieces
+    count = cut_into_pieces(pieces, vehicle, command, slowing, around.timed)
+    latest = rests if vehicle.overrun > 0.0 else 0.0
+    for n in range(around.count):
+        i = (n + max(suspect, 0)) % around.count
+        for k in range(count - 1, -1, -1):
+            if not _is_parted(
+                around.hazards[i], pieces[k], around.polytopes, latest, command.speed
+            ):
+                return i
+    for i in range(len(around.fences)):
+        for k in range(count):
+            if not _stays_within(around.fences[i], vec(agent.position), vehicle.tube, pieces[k]):
+                return _OUT_OF_BOUNDS
+    return CERTIFIED
+
+
+@kernel
+def cause_of(around: Surroundings, objected: int) -> int:
+    if objected >= 0:
+        return around.hazards[objected].cause
+    return Cause.UNSEEN.value if objected == _UNSEEN else Cause.BOUNDS.value
