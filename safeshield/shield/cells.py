@@ -30,6 +30,9 @@ from safeshield.shield.result import Cause
 ROUNDING = 1e-14
 """A bound on the relative error of the certificate's arithmetic: some forty roundings."""
 
+FIXED = -2.0
+"""The ``reach`` of an obstacle that stands among the estimates, since only one world has it."""
+
 _LEFT_OUT, _ADDED, _TRAPPED = range(3)
 
 
@@ -43,7 +46,7 @@ class Cell(NamedTuple):
 
 
 @kernel
-def _keep_out(body: Vec, other: Vec, margin: float) -> tuple[Vec, float, float]:
+def keep_out_of(body: Vec, other: Vec, margin: float) -> tuple[Vec, float, float]:
     """The stretch that makes a pair's contact a ball, its radius, and the same with the margin."""
     contact = summed_semi_axes(body, other)
     radius = largest(contact)
@@ -89,7 +92,7 @@ def _add_agent(
 ) -> int:
     """Half of the free space between the agent and a neighbour who has a shield too."""
     body, position = vec(agent.body), vec(agent.position)
-    stretch, contact, keep_out = _keep_out(
+    stretch, contact, keep_out = keep_out_of(
         body, body if other.body[0] < 0.0 else vec(other.body), settings.margin
     )
     reach *= largest(stretch)
@@ -118,7 +121,7 @@ def _add_unyielding(
     body, position = vec(agent.body), vec(agent.position)
     is_obstacle = other.reach < 0.0
     size = ZERO if is_obstacle else body if other.body[0] < 0.0 else vec(other.body)
-    stretch, contact, keep_out = _keep_out(body, size, settings.margin)
+    stretch, contact, keep_out = keep_out_of(body, size, settings.margin)
     keep_out += max(other.reach, 0.0) * largest(stretch)
     reach = row.room * largest(stretch)
     if _is_beyond(other, position, keep_out + reach):
@@ -200,7 +203,7 @@ def build_cell(
             other = estimates[agent.first + i]
         else:
             other = obstacles.sets[obstacles.members[start + i - agent.count]]
-        if is_estimate and other.reach < 0.0:
+        if is_estimate and FIXED < other.reach < 0.0:
             outcome = _add_agent(row, other, agent, settings, reach, polytopes)
         else:
             outcome = _add_unyielding(row, other, agent, settings, wish, polytopes)

@@ -102,7 +102,7 @@ class Engine:
             most: The most estimates that any one agent has.
             vertices: If estimates are polytopes, ``self.vertices`` followed by theirs.
         """
-        vertices, work = self._prepare(most, vertices)
+        vertices, work = self.prepare(most, vertices)
         shield_agents(agents, estimates, vertices, self.settings, self.obstacles, self.fences, work)
 
     def certify(
@@ -118,7 +118,7 @@ class Engine:
         Returns:
             The points where they then end, and the cell's constraints.
         """
-        vertices, work = self._prepare(int(agent["count"][0]), vertices)
+        vertices, work = self.prepare(int(agent["count"][0]), vertices)
         points = padded(steps)
         fixed = self.settings, self.obstacles, self.fences, work
         count = certify_steps(agent, estimates, vertices, *fixed, float(reach), points)
@@ -132,7 +132,8 @@ class Engine:
             work = _scratch.work = Workspace.holding(2 * rows + 64, 2 * corners + 64)
         return work
 
-    def _prepare(self, most: int, vertices: Floats | None) -> tuple[Floats, Workspace]:
+    def prepare(self, most: int, vertices: Floats | None) -> tuple[Floats, Workspace]:
+        """The vertices and the scratch that a kernel needs for the arguments of `shield`."""
         if vertices is None:
             return self.vertices, self.workspace(most)
         return vertices, self.workspace(most, len(vertices) - len(self.vertices))

@@ -25,10 +25,12 @@ class Estimates:
         rows: The table of `SET`.
         vertices: The engine's vertices followed by those of these rows, or None if they have none.
         envelopes: For each row that stands for an intersection, the polytope around that.
+        owners: For each row, which neighbour it is about, or None if each has one row.
     """
 
     rows: Table
     vertices: Floats | None = None
+    owners: list[int] | None = None
 
     def __init__(
         self,
@@ -53,13 +55,13 @@ class Estimates:
                 self.rows[field] = values
             return
         self._pieces: list[Any] = []
-        self._owners = []
+        self.owners = []
         for i, region in enumerate(checked_sets(name, listed, dim)):
             for piece in pieces(region):
                 if isinstance(piece, Intersection):
                     self.envelopes[len(self._pieces)] = Envelope(f"{name}[{i}]", piece)
                 self._pieces.append(piece)
-                self._owners.append(i)
+                self.owners.append(i)
         self._tabulate()
 
     def tighten(self, constraints: Table, position: Floats, point: Floats) -> bool:
@@ -80,7 +82,7 @@ class Estimates:
         self.rows, own = tabulate(self._pieces, len(self._fixed_vertices))
         self.vertices = np.concatenate([self._fixed_vertices, own])
         for field, values in self._details.items():
-            self.rows[field] = values[self._owners]
+            self.rows[field] = values[self.owners]
 
 
 def reaches(bystander_steps: Steps, shape: tuple[int, ...]) -> Floats:

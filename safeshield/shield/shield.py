@@ -20,6 +20,7 @@ from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, En
 from safeshield.shield.estimates import Estimates, Steps, reaches
 from safeshield.shield.intersections import MAX_ROUNDS
 from safeshield.shield.native_solver import MAX_ITERATIONS
+from safeshield.shield.overrun import flag_overruns
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Cause, Result, Status
 
@@ -128,7 +129,8 @@ class Shield:
             clear_range: Every agent that is not in ``neighbors`` is at least this far away, and has
                 this body or a smaller copy of it. The step is shortened to be safe from them too.
             heading: Of a unicycle, in radians from the x axis.
-            velocity: With momentum, the last step taken.
+            velocity: With momentum, the last step taken. If it is too fast to stay safe, or to get
+                back under ``max_step`` at once, the status is ``UNGUARANTEED``.
         """
         return self._filter(
             "neighbors", position, goal, neighbors, neighbor_radii, bystander_steps,
@@ -204,7 +206,8 @@ class Shield:
         status, correction, cause, turn, advance = (
             agents[k].copy() for k in ("status", "correction", "cause", "turn", "advance")
         )
-        return Result(point, status, status != 0, correction, cause, step, proposed, turn, advance)
+        intervened = (status != 0) & ((status != Status.UNGUARANTEED) | (correction > 0))
+        return Result(point, status, intervened, correction, cause, step, proposed, turn, advance)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_prepared": list(self._prepared)}
@@ -253,11 +256,6 @@ class Shield:
             agents["heading"] = floats("heading", np.reshape(heading, -1), math.prod(shape))
         if velocity is not None:
             agents["velocity"][:, :dim] = floats("velocity", velocity, *shape, dim)
-            speeds = np.linalg.norm(agents["velocity"], axis=1)
-            if (too_fast := speeds[np.isfinite(speeds) & (speeds > self._max_step * 1.001)]).size:
-                raise InputError(
-                    f"velocity is {too_fast[0]:g} m a step, above max_step, {self._max_step:g}."
-                )
 
     def _filter(
         self,
@@ -287,10 +285,11 @@ class Shield:
             self._set_state(agents, dim, heading, velocity, ())
         if estimates.envelopes:
             self._close_in(engine, agents, estimates, dim)
-        self._solve(engine, agents, estimates.rows, count, estimates.vertices)
+        self._solve(engine, agents, estimates.rows, count, estimates.vertices, estimates.owners)
         correction, turn, advance, status, cause = np.frombuffer(row, _SCALARS).item()
+        intervened = status != 0 and (status != Status.UNGUARANTEED or correction > 0)
         return Result(
-            numbers[at["point"]], _STATUSES[status], status != 0, correction, _CAUSES[cause],
+            numbers[at["point"]], _STATUSES[status], intervened, correction, _CAUSES[cause],
             numbers[at["step"]], numbers[at["proposed"]], turn, advance,
         )  # fmt: skip
 
@@ -310,9 +309,19 @@ class Shield:
         return engine.certify(agent, rows, np.zeros((0, 3)), reach, vertices)[1]
 
     def _solve(
-        self, engine: Engine, agents: Table, rows: Table, most: int, vertices: Floats | None
+        self,
+        engine: Engine,
+        agents: Table,
+        rows: Table,
+        most: int,
+        vertices: Floats | None,
+        owners: list[int] | None = None,
     ) -> None:
         engine.shield(agents, rows, most, vertices)
+        if isinstance(self._dynamics, Momentum):
+            whose = np.arange(len(rows)) if owners is None else np.array(owners, np.int64)
+            vertices, work = engine.prepare(most, vertices)
+            flag_overruns(agents, rows, whose, vertices, engine.settings, engine.obstacles, work)
         if self._solver == "native":
             return
         # The kernel has dealt with proposals that are safe or invalid. ECOS answers the rest.
