@@ -2,8 +2,6 @@
 
 import io
 import os
-import zipfile
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from safeshield._archives import DAMAGE, open_arrays
 from safeshield._checks import Floats, choice, dimension, finite, floats, whole
 from safeshield._files import write_atomically
 from safeshield.errors import InputError
@@ -21,6 +20,7 @@ from safeshield.simulation.observation import decode_observation
 VERSION = 1
 POLICY_FILE = "policy.npz"
 INPUTS = "goal_frame", "raw"
+MOST_BYTES = 512 << 20
 
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "tanh": np.tanh,
@@ -81,6 +81,8 @@ class Network(Trained):
         super().__init__(name, inputs, len(self._mean), dim)
         self._scale = finite("scale", given["scale"], self.size)
         self._limit = float(floats("limit", given["limit"]).item())
+        if not (self._scale.all() and self._limit > 0):
+            raise InputError("scale must hold no zero, and limit must be above 0.")
         self._layers, width = [], self.size
         for i, activation in enumerate(np.ravel(given["activations"]).tolist()):
             weights = finite(f"weights_{i}", given[f"weights_{i}"], width, None)
@@ -92,11 +94,11 @@ class Network(Trained):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         try:
-            with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+            with open_arrays(Path(path), MOST_BYTES) as arrays:
                 return cls(arrays, os.fspath(path))
         except KeyError as error:
             raise InputError(f"{path} is not a saved policy: it has no array {error}.") from None
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except (OSError, *DAMAGE) as error:
             cause = str(error).rstrip(".")
             raise InputError(f"Cannot read the policy {path}: {cause}.") from None
 

@@ -3,8 +3,6 @@
 import io
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from safeshield._archives import DAMAGE, open_arrays
 from safeshield._checks import dimension, finite
 from safeshield.errors import InputError
 from safeshield.evaluation.recordings.episode import SHAPES, Episode
@@ -24,7 +23,7 @@ from safeshield.shield.result import Cause, Status
 SUFFIX = ".npz"
 FORMAT, VERSION = "safeshield-recording", 1
 _ABOUT = {"scenario", "policy", "seed", "settings"}
-_DAMAGE = (ValueError, KeyError, TypeError, EOFError, NotImplementedError, MemoryError, zlib.error)
+_MOST_BYTES = 8 << 30
 
 
 class _Header(BaseModel):
@@ -54,13 +53,13 @@ def read(source: str | os.PathLike[str]) -> tuple[Stage, list[Episode], dict[str
     """The arguments of `Recording`. Everything that a kernel will index by is checked."""
     path = Path(source).expanduser()
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+        with open_arrays(path, _MOST_BYTES) as arrays:
             return _decode(arrays)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (zipfile.BadZipFile, *_DAMAGE) as error:
+    except (AttributeError, KeyError, *DAMAGE) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{path} is not a recording, or is damaged: {cause}.") from None
 
