@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from safeshield._checks import Floats, floats
+from safeshield._checks import Floats, floats, takes
 from safeshield._compile import Table, record
 from safeshield.sensing.rng import spawn_seeds
 from safeshield.simulation.observation import decode_observation
@@ -68,13 +68,29 @@ class PerAgent(Policy):
 
 
 class Predictor(Policy):
-    """A Stable-Baselines3 model, or anything else with its ``predict``."""
+    """Anything with Stable-Baselines3's ``predict``. A state that it returns is handed back."""
+
+    memory_fields = {"running": bool}  # noqa: RUF012
+    _state: Any = None
 
     def __init__(self, model: Any) -> None:
         self.model = model
 
     def act(self, observations: NDArray[np.float32]) -> ArrayLike:
-        return np.asarray(self.model.predict(observations, deterministic=True)[0])
+        return self._predict(observations)
+
+    def _predict(self, inputs: NDArray[np.float32]) -> NDArray[Any]:
+        running, recurrence = self.memory(len(inputs))["running"], {}
+        if self._state is not None and running.any() and takes(self.model.predict, 3):
+            recurrence = {"state": self._state, "episode_start": ~running}
+        answer = self.model.predict(inputs, deterministic=True, **recurrence)
+        self._state, running[:] = answer[1] if len(answer) > 1 else None, True
+        return np.asarray(answer[0])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._state is None:  # Nothing is remembered, and release 0.1 kept other fields.
+            self._memory = None
 
 
 def agent_seeds(episode_seeds: NDArray[np.uint64], n_agents: int) -> NDArray[np.uint64]:

@@ -33,6 +33,12 @@ def feature_size(dim: int) -> int:
     return len(_GOAL_SCALES) + 2 * dim + 3 * len(_RAYS[dim]) + 2 * dim * dim
 
 
+def could_be_features(rows: Array) -> bool:
+    """Whether the first entries show one distance at each of their scales, as ours do."""
+    scales, shown = np.array(_GOAL_SCALES), rows[:, : len(_GOAL_SCALES)]
+    return np.allclose(shown, np.minimum(shown[:, -1:] * scales[-1] / scales, 1.0), atol=1e-4)
+
+
 class GoalView(NamedTuple):
     """Features of shape (rows, size), and the axes (dim, dim, rows) that they are given in."""
 

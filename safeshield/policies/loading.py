@@ -10,9 +10,10 @@ from safeshield._checks import suggestion, takes
 from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
 from safeshield.policies.importing import from_file, from_module
+from safeshield.policies.model import model_policy
 from safeshield.policies.network import Pretrained
 from safeshield.policies.orca import Orca
-from safeshield.policies.saved import model_policy, saved_policy
+from safeshield.policies.saved import saved_policy
 from safeshield.policies.simple import Chase, Random, Straight
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Callable[..., Any] | Any

@@ -1,47 +1,36 @@
 """Policies from files and folders."""
 
 import json
+import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from safeshield._archives import DAMAGE, check_size
+from safeshield._checks import require
+from safeshield.errors import InputError, MissingExtraError
+from safeshield.policies.base import Policy
+from safeshield.policies.model import FOR_ACTING, model_policy
+from safeshield.policies.model import Model as Model  # Release 0.1 pickled it from here.
+from safeshield.policies.network import POLICY_FILE, Network, Trained
 
-from safeshield._checks import Floats, require
-from safeshield.errors import InputError
-from safeshield.policies.base import Policy, Predictor
-from safeshield.policies.network import POLICY_FILE, Network, Trained, input_kind
+_MOST_ZIP_BYTES = 4 << 30  # It holds critics and optimisers too.
+_OTHER_FORMATS = ".pt", ".pth", ".pkl", ".onnx", ".ckpt", ".safetensors"
 
-# An SB3 zip does not name its algorithm. The first of these settings that it has tells which.
+# A zip does not name its algorithm. The first of these that its settings include tells which.
 _TELLTALES = {
-    "clip_range": "PPO",
-    "target_entropy": "SAC",
-    "policy_delay": "TD3",
-    "n_steps": "A2C",
+    "RecurrentPPO": {"clip_range", "sb3_contrib.common.recurrent.policies"},
+    "MaskablePPO": {"sb3_contrib.common.maskable.policies"},
+    "PPO": {"clip_range"},
+    "TRPO": {"cg_max_steps"},
+    "ARS": {"n_delta"},
+    "TQC": {"top_quantiles_to_drop_per_net"},
+    "CrossQ": {"target_entropy", "policy_delay"},
+    "SAC": {"target_entropy"},
+    "TD3": {"policy_delay"},
+    "A2C": {"vf_coef"},
 }
-
-
-class Model(Trained):
-    """A Stable-Baselines3 model, with the normalisation of its environment if it has any."""
-
-    def __init__(self, model: Any, name: str) -> None:
-        (size,), (dim,) = model.observation_space.shape, model.action_space.shape
-        super().__init__(name, input_kind(size, dim), size, dim)
-        self.model = model
-
-    def forward(self, inputs: Floats) -> Floats:
-        if (normalizer := self.model.get_vec_normalize_env()) is not None:
-            inputs = normalizer.normalize_obs(inputs)
-        return np.asarray(self.model.predict(inputs.astype(np.float32), deterministic=True)[0])
-
-
-def model_policy(model: Any, name: str = "The model") -> Policy:
-    """The policy of anything with Stable-Baselines3's ``predict``."""
-    if not hasattr(model, "get_vec_normalize_env"):
-        return Predictor(model)
-    if any(len(space.shape or ()) != 1 for space in (model.observation_space, model.action_space)):
-        raise InputError(f"{name} does not take and give vectors, as safeshield's agents do.")
-    return Model(model, name)
+_CORE = "PPO", "SAC", "TD3", "A2C"
 
 
 def required_size(policy: Policy) -> int | None:
@@ -62,16 +51,44 @@ def saved_policy(path: Path) -> Policy:
         return Network.load(path / POLICY_FILE)
     if path.suffix.lower() == ".zip":
         return model_policy(_unpickled(path), str(path))
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(
+            f"{path} is neither a .npz policy nor a Stable-Baselines3 .zip. Load it in a Python "
+            "file that defines policy(observation), and name that file."
+        )
     return Network.load(path)
 
 
 def _unpickled(path: Path) -> Any:
     try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"Cannot read {path} as a Stable-Baselines3 model: {error}.") from None
-    kind = next((kind for key, kind in _TELLTALES.items() if key in data), None)
+        return _algorithm(path).load(path, **FOR_ACTING)
+    except MissingExtraError:
+        raise
+    except (
+        OSError,
+        LookupError,
+        AssertionError,
+        ImportError,
+        pickle.PickleError,
+        *DAMAGE,
+    ) as error:
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise InputError(f"Cannot read {path} as a Stable-Baselines3 model: {cause}.") from error
+
+
+def _algorithm(path: Path) -> Any:
+    with zipfile.ZipFile(path) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()), _MOST_ZIP_BYTES)
+        data = dict(json.loads(archive.read("data")))
+    signs = {*data, dict(data.get("policy_class", {})).get("__module__")}
+    kind = next((kind for kind, telltales in _TELLTALES.items() if telltales <= signs), None)
     if kind is None:
-        raise InputError(f"{path} is not a model of {', '.join(_TELLTALES.values())} or DDPG.")
-    return getattr(require("stable_baselines3", "train"), kind).load(path, device="cpu")
+        raise InputError(f"It is not one of {', '.join(_TELLTALES)} or DDPG.")
+    core = require("stable_baselines3", "train")
+    if kind in _CORE:
+        return getattr(core, kind)
+    try:
+        import sb3_contrib
+    except ImportError as error:
+        raise MissingExtraError(f"{path} holds {kind}. Run: pip install sb3-contrib") from error
+    return getattr(sb3_contrib, kind)

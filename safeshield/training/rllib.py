@@ -16,7 +16,7 @@ from safeshield.errors import InputError
 from safeshield.evaluation.ray_cluster import ray_session
 from safeshield.policies.network import Network
 from safeshield.simulation.simulator import Simulator
-from safeshield.training.export import perceptron
+from safeshield.training.export import perceptron, policy_arrays
 from safeshield.training.folder import read_summary
 from safeshield.training.learner import checked_hyperparameters, stream_seed
 from safeshield.training.recipe import HYPERPARAMETERS, Recipe
@@ -48,7 +48,8 @@ class RllibLearner:
 
     def network(self) -> Network:
         module = self._algorithm.learner_group._learner.module[_POLICY]
-        return Network(perceptron([module.encoder.actor_encoder.net.mlp, module.pi.net.mlp]))
+        layers = perceptron([module.encoder.actor_encoder.net.mlp, module.pi.net.mlp])
+        return Network(policy_arrays(layers))
 
 
 @contextlib.contextmanager

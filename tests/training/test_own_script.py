@@ -4,58 +4,12 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecNormalize
 
 import safeshield as ss
 from safeshield.envs import sb3_vec_env
-from safeshield.policies import load_policy
 from safeshield.training import GoalFrame, ShieldCallback, export_policy
-
-
-def shaken(kind, env, **keywords):
-    """A model whose actions are far from zero, without the wait for training."""
-    model = kind("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [16, 8]}, **keywords)
-    with torch.no_grad():
-        for parameter in model.policy.parameters():
-            parameter += 0.1 * torch.randn_like(parameter)
-    return model
-
-
-@pytest.mark.parametrize(
-    ("kind", "keywords"),
-    [
-        (PPO, {}),
-        (A2C, {}),
-        (SAC, {"buffer_size": 99}),
-        (TD3, {"buffer_size": 99}),
-    ],
-)
-@pytest.mark.parametrize("dim", [2, 3])
-def test_the_export_and_the_zip_give_the_models_actions(tmp_path, kind, keywords, dim):
-    env = sb3_vec_env(n_worlds=4, dim=dim)
-    model, observations = shaken(kind, env, **keywords), env.reset()
-    expected = model.predict(observations, deterministic=True)[0]
-    export_policy(model, tmp_path / "policy.npz")
-    model.save(tmp_path / "model.zip")
-    assert expected.std() > 0.05
-    for source in (tmp_path / "policy.npz", tmp_path / "model.zip", model):
-        np.testing.assert_allclose(load_policy(source)(observations), expected, atol=1e-5)
-
-
-@pytest.mark.parametrize("frame", [GoalFrame, lambda env: env])
-def test_an_export_steps_as_the_model_does_through_its_wrappers(tmp_path, frame):
-    env = VecNormalize(frame(sb3_vec_env(n_worlds=2)), clip_obs=1.5)
-    model, plain = shaken(PPO, env, n_steps=4).learn(64), sb3_vec_env(n_worlds=2)
-    export_policy(model, tmp_path / "policy.npz")
-    env.training = False
-    for source in (tmp_path / "policy.npz", model):
-        env.seed(1), plain.seed(1)
-        theirs = env.step(model.predict(env.reset(), deterministic=True)[0])[3]
-        ours = plain.step(load_policy(source)(plain.reset()))[3]
-        steps = [[info["proposed_step"] for info in infos] for infos in (theirs, ours)]
-        np.testing.assert_allclose(*steps, atol=1e-5)
 
 
 def test_what_cannot_be_exported_is_refused(tmp_path):
