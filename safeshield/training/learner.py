@@ -13,7 +13,7 @@ from safeshield.policies.network import Network
 from safeshield.training.tally import Progress
 
 _SHARES = "gamma", "gae_lambda", "lambda_", "tau"
-_FROZEN_AT_ZERO = "learning_rate", "grad_clip", "max_grad_norm", "gradient_steps", "tau"
+_FROZEN_AT_ZERO = "learning_rate", "grad_clip", "max_grad_norm", "gradient_steps"
 _LEAST = {"learning_starts": 0, "gradient_steps": -1, "sde_sample_freq": -1}
 
 

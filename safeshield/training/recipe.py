@@ -1,6 +1,7 @@
 """What to train and how: a TOML file, keywords, or both."""
 
 import dataclasses
+import itertools
 import os
 import sys
 from collections.abc import Mapping
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple, Self, cast
 
 from safeshield._checks import choice, suggestion, whole
 from safeshield.errors import InputError
-from safeshield.policies.network import INPUTS
+from safeshield.policies.features import feature_size
+from safeshield.policies.network import INPUTS, MOST_BYTES
 from safeshield.scenarios.loading import ScenarioLike, load_scenario
 from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
@@ -34,6 +36,9 @@ HYPERPARAMETERS: dict[str, dict[str, Any]] = {
 """Each algorithm's defaults, where they are not its library's."""
 
 _ROWS = {"ppo": 512, "sac": 64, "td3": 64, "rllib": 32}  # Agents that are stepped together.
+
+_MOST_WEIGHTS = MOST_BYTES // 8  # So that the policy's file can be read again.
+_WIDEST_INPUT = feature_size(3)
 
 
 class Scene(NamedTuple):
@@ -60,6 +65,10 @@ class Recipe:
         algorithm = choice("algorithm", given.get("algorithm", cls.algorithm), HYPERPARAMETERS)
         if not isinstance(layers := given.get("layers", cls.layers), list | tuple):
             raise InputError(f"layers must be a list of widths, got {layers!r}.")
+        layers = tuple(whole("A layer's width", width) for width in layers)
+        weights = sum(a * b for a, b in itertools.pairwise((_WIDEST_INPUT, *layers)))
+        if weights > _MOST_WEIGHTS:
+            raise InputError(f"layers makes {weights:,} weights; the limit is {_MOST_WEIGHTS:,}.")
         if not given.get("scenes"):
             raise InputError("Name a scenario to train on, or a recipe that has [[scenes]].")
         scenes = tuple(_scene(scene, _ROWS[algorithm]) for scene in given["scenes"])
@@ -73,7 +82,7 @@ class Recipe:
             count("steps", given.get("steps", cls.steps)),
             whole("seed", given.get("seed", cls.seed), least=0),
             choice("inputs", given.get("inputs", cls.inputs), INPUTS),
-            tuple(whole("A layer's width", width) for width in layers),
+            layers,
             count("checkpoint_every", given.get("checkpoint_every", cls.checkpoint_every)),
         )
 

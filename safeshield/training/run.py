@@ -38,7 +38,7 @@ def train(
     """Train one policy for all agents, and return the run's summary.
 
     SIGINT and SIGTERM end the run after the current update, with a checkpoint, and then take
-    their usual effect.
+    their usual effect. One that the process ignores, as a background job does, stays ignored.
 
     Args:
         scenario: A built-in name, a file's path or a `Scenario`. It replaces the recipe's scenes.
@@ -178,6 +178,7 @@ def _deferred(caught: list[int]) -> Iterator[None]:
     """Note the first request to stop in ``caught``, and act on it only after the block."""
     in_main = threading.current_thread() is threading.main_thread()
     before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if in_main}
+    before = {n: handler for n, handler in before.items() if handler != signal.SIG_IGN}
 
     def restore() -> None:
         for number, handler in before.items():

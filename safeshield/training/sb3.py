@@ -3,6 +3,8 @@
 import contextlib
 import inspect
 import math
+import pickle
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from safeshield._archives import DAMAGE
 from safeshield.envs.batch import batch_env
 from safeshield.envs.sb3 import AgentRows
 from safeshield.errors import InputError, SafeShieldError
@@ -49,6 +52,12 @@ class Sb3Learner:
         env.reset()  # A scene with no room for its agents fails here, before anything is written.
         self._model = _restored(recipe, env, checkpoint) if checkpoint else _new(recipe, env)
         self._model.set_random_seed(stream_seed(recipe.seed, self._model.num_timesteps))
+        if recipe.steps <= (start := getattr(self._model, "learning_starts", 0)):
+            warnings.warn(
+                f"steps is {recipe.steps:,}, but {recipe.algorithm} only explores until "
+                f"learning_starts = {start:,}, so this run learns nothing. Raise steps.",
+                stacklevel=2,
+            )
 
     def learn(self, curves: Path, go_on: Callable[[], bool]) -> None:
         model, logger = self._model, configure(str(curves), ["tensorboard"])
@@ -98,7 +107,7 @@ def _new(recipe: Recipe, env: VecEnv) -> Any:
     network: dict[str, Any] = {"net_arch": list(recipe.layers), "activation_fn": torch.nn.ReLU}
     if recipe.algorithm == "ppo":
         network["log_std_init"] = math.log(tuning.pop("action_noise"))
-        tuning["learning_rate"] = LinearSchedule(tuning["learning_rate"], 0.0, 1.0)
+        tuning["learning_rate"] = _falling_rate(recipe, env)
         tuning["batch_size"] = _nearest_divisor(
             tuning["n_steps"] * env.num_envs, tuning["batch_size"]
         )
@@ -108,8 +117,15 @@ def _new(recipe: Recipe, env: VecEnv) -> Any:
     seed, tuning = stream_seed(recipe.seed, 0), {"device": "cpu"} | tuning
     try:
         return kind("MlpPolicy", env, policy_kwargs=network, seed=seed, **tuning)
-    except (AssertionError, RuntimeError, TypeError, ValueError) as error:
+    except (AssertionError, MemoryError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"{kind.__name__} refuses these hyperparameters: {error}") from error
+
+
+def _falling_rate(recipe: Recipe, env: VecEnv) -> Any:
+    """PPO reads its schedule after a rollout, so one that fell to 0 would waste the last."""
+    rate, rollout = recipe.hyperparameters["learning_rate"], recipe.hyperparameters["n_steps"]
+    last = rollout * env.num_envs / recipe.steps
+    return LinearSchedule(rate, rate * last, 1 - last) if last < 1 else float(rate)
 
 
 def _nearest_divisor(total: int, wanted: int) -> int:
@@ -120,12 +136,13 @@ def _nearest_divisor(total: int, wanted: int) -> int:
 
 def _restored(recipe: Recipe, env: VecEnv, checkpoint: Path) -> Any:
     device = recipe.hyperparameters.get("device", "cpu")
+    changes = {"learning_rate": _falling_rate(recipe, env)} if recipe.algorithm == "ppo" else {}
     try:
-        model = _ALGORITHMS[recipe.algorithm].load(checkpoint / _MODEL_FILE, env, device)
-    except (OSError, ValueError) as error:
+        model = _ALGORITHMS[recipe.algorithm].load(checkpoint / _MODEL_FILE, env, device, **changes)
+        if (checkpoint / REPLAY_FILE).exists():
+            model.load_replay_buffer(checkpoint / REPLAY_FILE)
+    except (AssertionError, OSError, pickle.PickleError, *DAMAGE) as error:
         raise InputError(
             f"Cannot load {checkpoint}: {error}. Remove it to go on from the one before."
         ) from error
-    if (checkpoint / REPLAY_FILE).exists():
-        model.load_replay_buffer(checkpoint / REPLAY_FILE)
     return model

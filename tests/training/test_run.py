@@ -1,3 +1,4 @@
+import itertools
 import json
 import multiprocessing
 import shutil
@@ -6,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from stable_baselines3 import PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -48,6 +50,28 @@ def test_a_seed_decides_the_policy(tmp_path, tiny):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         train("random", out=tmp_path / name, seed=seed, **tiny)
     assert weights(tmp_path / "a") == weights(tmp_path / "b") != weights(tmp_path / "c")
+
+
+@pytest.mark.parametrize("steps", [1, 64, 200, 256])
+def test_every_update_of_ppo_learns_even_after_a_resume(tmp_path, tiny, steps):
+    tiny |= {"steps": steps, "checkpoint_every": 64}
+    train("random", out=tmp_path / "run", **tiny)
+    train(out=tmp_path / "run", resume=True, steps=steps + 128)
+    tiny["hyperparameters"] |= {"learning_rate": 1e-30}
+    train("random", out=tmp_path / "untrained", **tiny | {"steps": 1})
+    history = [weights(path) for path in (tmp_path / "untrained", *checkpoints(tmp_path / "run"))]
+    assert len(history) == -(-steps // 64) + 3
+    assert all(np.abs(np.subtract(*pair)).max() > 1e-4 for pair in itertools.pairwise(history))
+
+
+def test_a_run_that_ends_before_learning_starts_says_so(tmp_path, tiny):
+    with pytest.warns(UserWarning, match="learning_starts = 2,000, so this run learns nothing"):
+        train("random", out=tmp_path, **tiny | {"algorithm": "td3", "hyperparameters": {}})
+
+
+def test_a_network_too_large_to_read_again_is_refused(tmp_path, tiny):
+    with pytest.raises(ss.InputError, match="the limit is 67,108,864"):
+        train("random", out=tmp_path, **tiny | {"layers": [10**5, 10**5]})
 
 
 def test_collisions_without_the_shield_add_up_over_a_resume(tmp_path, tiny):
@@ -99,11 +123,26 @@ def test_two_runs_cannot_share_a_folder(tmp_path, tiny):
         train("random", out=tmp_path, resume=True, **tiny)
 
 
-def test_ctrl_c_saves_and_the_run_goes_on(tmp_path, tiny):
-    def interrupt(summary):
-        if summary["agent_steps"] == 128:
-            signal.raise_signal(signal.SIGINT)
+@pytest.fixture
+def on_sigint():
+    """Sets the handler for one test. In a background job it would begin as ignored."""
+    before = signal.getsignal(signal.SIGINT)
+    yield lambda handler: signal.signal(signal.SIGINT, handler)
+    signal.signal(signal.SIGINT, before)
 
+
+def interrupt(summary):
+    if summary["agent_steps"] == 128:
+        signal.raise_signal(signal.SIGINT)
+
+
+def test_an_ignored_signal_does_not_cut_a_run_short(tmp_path, tiny, on_sigint):
+    on_sigint(signal.SIG_IGN)
+    assert train("random", out=tmp_path, on_progress=interrupt, **tiny)["agent_steps"] == 256
+
+
+def test_ctrl_c_saves_and_the_run_goes_on(tmp_path, tiny, on_sigint):
+    on_sigint(signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         train("random", out=tmp_path, on_progress=interrupt, **tiny)
     (saved,) = checkpoints(tmp_path)
