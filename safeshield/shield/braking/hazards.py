@@ -8,9 +8,8 @@ from safeshield.geometry.convex import Polytopes, place
 from safeshield.geometry.obstacles import Obstacles, listed_near
 from safeshield.geometry.vectors import EPSILON, ZERO, Vec, largest, norm, put, vec
 from safeshield.shield.braking.records import Scratch
-from safeshield.shield.cells import ROUNDING
+from safeshield.shield.cells import FIXED, ROUNDING, keep_out_of
 from safeshield.shield.cells import _is_beyond as is_beyond
-from safeshield.shield.cells import _keep_out as keep_out_region
 from safeshield.shield.result import Cause
 
 
@@ -48,7 +47,7 @@ def _add(
     hazard: Record, source: Record, origin: Vec, body: Vec, other: Vec, margin: float, way: float
 ) -> bool:
     """Place a set, unless it is farther than the keep-out distance and ``way``."""
-    stretch, _, keep_out = keep_out_region(body, other, margin)
+    stretch, _, keep_out = keep_out_of(body, other, margin)
     if is_beyond(source, origin, keep_out + way):
         return False
     place(hazard.convex, source, origin, stretch)
@@ -92,6 +91,7 @@ def survey(
         way = reach + motion.padding + motion.tube + motion.max_step * horizon
         if _add(hazard, other, origin, body, size, margin + motion.tube, way):
             hazard.cause = Cause.AGENT.value if other.reach < 0.0 else Cause.BYSTANDER.value
+            hazard.cause = Cause.OBSTACLE.value if other.reach == FIXED else hazard.cause
             timed |= _set_motion(hazard, motion)
             count += 1
     for i in range(start, stop if fits else start):
