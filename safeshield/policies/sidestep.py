@@ -6,14 +6,18 @@ habits get them out. They change only the proposal, so they cannot weaken the gu
 1. If the way just ahead is taken, go the nearest way that is not, preferring the right.
 2. The longer there is no headway, the farther to the right that search begins, up to backing off.
 3. Once at the goal, make room for whoever comes close.
+
+A body that is slow to speed up or to turn is given that much more time.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._checks import Floats
+from safeshield._compat import copy_fields
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.geometry.vectors import (
     EAST,
@@ -29,6 +33,7 @@ from safeshield.geometry.vectors import (
     unit,
     vec,
 )
+from safeshield.policies.agility import AGILITY_FIELDS, agility, note_motion
 from safeshield.policies.base import Policy
 from safeshield.policies.loading import PolicyLike, load_policy, modifier
 from safeshield.policies.simple import Straight
@@ -38,6 +43,7 @@ from safeshield.simulation.observation import Observation, decode_observation
 _LOOK_AHEAD = 4.0  # In radii.
 _PERSONAL_SPACE = 1.5  # In radii: a parked agent gives way within this gap.
 _PARKING = 5.0  # In radii: pushed farther from its goal than this, it is under way again.
+_OPEN = 2.0  # In radii: with this gap to everything, no headway is the body's own doing.
 _CAUTION = 0.8  # The share of an estimate's size by which to keep clear of it.
 _LEAD = 0.5  # The share of a neighbour's velocity to reckon with. It will give way too.
 _FAN, _FAN_STEP = 12, math.radians(10)  # Directions tried on each side.
@@ -52,7 +58,14 @@ _MAX_ROLL = 1.2  # Radians by which "right" may lean up or down in 3D.
 class Sidestep(Policy):
     """Another policy, by default ``straight``, whose proposal is changed while it is blocked."""
 
-    memory_fields = {"turn": float, "roll": float, "asked": 3, "goal": 3, "parked": bool}  # noqa: RUF012
+    memory_fields = AGILITY_FIELDS | {
+        "turn": float,
+        "roll": float,
+        "asked": 3,
+        "goal": 3,
+        "parked": bool,
+        "open": bool,  # Whether nothing was near when it asked.
+    }
 
     def __init__(self, policy: PolicyLike | None = None) -> None:
         self.policy = Straight() if policy is None else load_policy(policy)
@@ -69,6 +82,13 @@ class Sidestep(Policy):
         _sidestep(self.memory(len(actions)), seen, actions)
         return actions
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release remembered less."""
+        vars(self).update(state)
+        if (old := self._memory) is not None:
+            Policy.reset(self, old["random"])
+            copy_fields(self._memory, old)
+
 
 @kernel
 def _vector(row: Floats) -> Vec:
@@ -83,6 +103,21 @@ def _berth(seen: Observation, i: int, k: int) -> Vec:
         variance += seen.entries[i, k, axis] / dim
     doubt = _CAUTION * math.sqrt(variance) + 0.1 * seen.max_step[i]
     return _vector(seen.semi_axes[i]) + _vector(seen.neighbor_axes[i, k]) + Vec(doubt, doubt, doubt)
+
+
+@kernel
+def _gap(seen: Observation, i: int, k: int) -> float:
+    """From the agent to a neighbour's `_berth`."""
+    center = _vector(seen.centers[i, k])
+    return norm(center) * (1.0 - 1.0 / norm(center / _berth(seen, i, k)))
+
+
+@kernel
+def _in_the_open(seen: Observation, i: int, radius: float) -> bool:
+    for k in range(seen.centers.shape[1]):
+        if seen.neighbor_axes[i, k, 0] > 0.0 and not _gap(seen, i, k) > _OPEN * radius:
+            return False
+    return not 0.0 < norm(_vector(seen.obstacles[i, 0])) < (1.0 + _OPEN) * radius
 
 
 @kernel
@@ -123,8 +158,7 @@ def _make_room(seen: Observation, i: int, wish: Vec) -> Vec:
     for k in range(seen.centers.shape[1]):
         if seen.neighbor_axes[i, k, 0] > 0.0:
             center = _vector(seen.centers[i, k])
-            gap = norm(center) * (1.0 - 1.0 / norm(center / _berth(seen, i, k)))
-            urge = max(1.0 - gap / (_PERSONAL_SPACE * radius), 0.0)
+            urge = max(1.0 - _gap(seen, i, k) / (_PERSONAL_SPACE * radius), 0.0)
             push = push + (_right_of(unit(center), 0.0, 2) * 0.5 - unit(center)) * urge
     return wish if norm(push) == 0.0 else wish * 0.25 + push
 
@@ -133,14 +167,19 @@ def _make_room(seen: Observation, i: int, wish: Vec) -> Vec:
 def _lose_patience(memory: Record, velocity: Vec) -> None:
     """The turn grows by random amounts, so that agents in a symmetric jam stop acting alike."""
     asked = vec(memory.asked)
-    if dot(velocity, asked) < _SLOW * dot(asked, asked):
+    heading = vec(memory.heading)  # A body that steers lags only while it faces another way.
+    managed = dot(heading, asked) ** 2 if norm(heading) > 0.0 else dot(velocity, asked)
+    memory.lags += memory.open and managed < _SLOW * dot(asked, asked)
+    pace = agility(memory)
+    excused = memory.open and pace < 1.0
+    if not excused and dot(velocity, asked) < pace * _SLOW * dot(asked, asked):
         if memory.turn == 0.0:
             memory.roll = (2.0 * uniform(memory) - 1.0) * _MAX_ROLL
-        memory.turn += 2.0 * _TURN_RISE * uniform(memory)
+        memory.turn += 2.0 * pace * _TURN_RISE * uniform(memory)
         if memory.turn > _MAX_TURN:
             memory.turn = _MAX_TURN * uniform(memory)
     else:
-        memory.turn -= min(max(memory.turn, -_TURN_FALL), _TURN_FALL)
+        memory.turn -= min(max(memory.turn, -pace * _TURN_FALL), pace * _TURN_FALL)
 
 
 @kernel
@@ -178,14 +217,17 @@ def _sidestep(memories: Table, seen: Observation, actions: Floats) -> None:
         same_goal = norm(goal + velocity - vec(memory.goal)) < 0.1 * radius
         memory.parked = same_goal and norm(goal) < (_PARKING if memory.parked else 1.0) * radius
         put(memory.goal, goal)
+        note_motion(memory, velocity, _vector(seen.heading[i]), seen.max_step[i])
         if memory.parked or not norm(wish) > 0.0:
             put(memory.asked, ZERO)
             memory.turn, action = 0.0, _make_room(seen, i, wish) if memory.parked else wish
         else:
             _lose_patience(memory, velocity)
             walled = 0.0 < norm(_vector(seen.obstacles[i, 0])) < 2.0 * radius
-            if walled and uniform(memory) < _SECOND_THOUGHTS:  # Right may be where the wall is.
+            # Right may be where the wall is.
+            if walled and uniform(memory) < agility(memory) * _SECOND_THOUGHTS:
                 memory.turn = -0.5 * _MAX_TURN * (memory.turn > 0.0)
             action = _way_around(seen, i, wish, memory)
+        memory.open = _in_the_open(seen, i, radius)
         for axis in range(actions.shape[1]):
             actions[i, axis] = action[axis]

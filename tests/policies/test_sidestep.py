@@ -28,6 +28,21 @@ def test_everyone_gets_through(scenario, settings):
     assert result["arrival_rate"] >= 0.99
 
 
+SLUGGISH = [
+    {"dynamics": "momentum", "max_step": 0.3},
+    {"dynamics": "momentum", "max_acceleration": 0.002},
+    {"dynamics": "momentum", "damping": 1.0},
+    {"dynamics": "momentum", "max_acceleration": 0.002, "damping": 0.02},
+    {"dynamics": "unicycle", "max_turn": 0.05},
+]
+
+
+@pytest.mark.parametrize("body", SLUGGISH, ids=str)
+@pytest.mark.parametrize(("scenario", "n_agents"), [("circle", 1), ("random", 1), ("circle", 8)])
+def test_a_body_that_is_slow_to_respond_arrives_in_the_default_time(scenario, n_agents, body):
+    assert figures("sidestep", scenario, 12, n_agents=n_agents, **body)["arrival_rate"] == 1
+
+
 RING = [(0.41 * np.cos(a), 0.41 * np.sin(a)) for a in np.arange(6) * np.pi / 3]
 TRAPS = {
     "a disc dead ahead": {
