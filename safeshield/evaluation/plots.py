@@ -4,6 +4,7 @@ import io
 import itertools
 from typing import Any
 
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,6 +30,7 @@ _MARGIN = 0.05
 Run = dict[str, Any]
 
 
+@matplotlib.style.context("default")
 def plot_comparison(runs: list[Run], swept: str | None, file_format: str) -> bytes:
     """A panel for each metric, and in it a series for each policy with and without the shield."""
     policies = list(dict.fromkeys(run["policy"] for run in runs))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
@@ -25,10 +26,13 @@ _PANEL, _FULL = 4.3, 4.8  # A panel's width and the figure's height, in inches.
 class Canvas:
     """A panel for each of ``scenes`` frames, and if ``close_up`` one more for the first's focus.
 
+    It looks the same whatever the user's matplotlib settings are.
+
     Args:
         height: In pixels. It and the width are made even, as video encoders need.
     """
 
+    @matplotlib.style.context("default")
     def __init__(
         self, stage: Stage, scenes: int = 1, close_up: bool = False, height: int = HEIGHT
     ) -> None:
@@ -49,6 +53,7 @@ class Canvas:
             handlelength=1.3, handletextpad=0.4, columnspacing=1.0,
         )  # fmt: skip
 
+    @matplotlib.style.context("default")
     def draw(self, frames: Sequence[Frame]) -> Image:
         for panel, frame in zip(self._panels, [*frames, *frames[: self._close_up]], strict=True):
             panel.draw(frame)

@@ -22,7 +22,7 @@ _ENCODERS = {
 
 
 def encode_picture(image: Image) -> bytes:
-    matplotlib.image.imsave(content := io.BytesIO(), image, format="png")
+    matplotlib.image.imsave(content := io.BytesIO(), image, format="png", origin="upper")
     return content.getvalue()
 
 

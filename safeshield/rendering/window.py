@@ -16,7 +16,7 @@ class Window:
         self._figure = plt.figure(figsize=(width / 100, height / 100), dpi=100)
         axes = self._figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
-        self._picture, self._shown_at = axes.imshow(first), 0.0
+        self._picture, self._shown_at = axes.imshow(first, origin="upper", aspect="equal"), 0.0
         canvas = self._figure.canvas
         if canvas.required_interactive_framework and canvas.manager:
             canvas.manager.set_window_title("safeshield")

@@ -72,3 +72,12 @@ def test_a_recording_as_gif_mp4_and_png(tmp_path):
         assert area(np.array(png), palette.INTERVENED) > 1000
     assert imageio_ffmpeg.count_frames_and_secs(tmp_path / "a.mp4")[0] == 7
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_pictures_ignore_the_settings_of_matplotlib(tmp_path):
+    recording = ss.record("straight", ss.Scenario(grid=["@@..", "...."], n_agents=1), max_cycles=2)
+    recording.render(tmp_path / "plain.png")
+    theirs = {"image.origin": "lower", "axes.facecolor": "black", "font.family": "monospace"}
+    with matplotlib.rc_context(theirs):
+        recording.render(tmp_path / "styled.png")
+    assert (tmp_path / "styled.png").read_bytes() == (tmp_path / "plain.png").read_bytes()
