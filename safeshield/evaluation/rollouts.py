@@ -89,7 +89,7 @@ class Runner:
             simulator.positions[some],
             simulator.goals[some],
             simulator.resolved.specs["max_step"][:count],
-            simulator.shortest_paths()[some],
+            simulator.shortest_paths(some),
         )
         return observations
 

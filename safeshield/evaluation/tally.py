@@ -139,7 +139,7 @@ def _add_move(share: Record, track: Record, outcome: Record, end: Vec, lifelong:
             share.arrived = 1
             if track.shortest > 0.0:
                 share.path = track.length + norm(vec(track.goal) - end)
-                share.shortest = track.shortest
+                share.shortest = min(track.shortest, share.path)  # It may have found a shorter.
     put(track.position, end)
     track.lingered += 1
     if outcome.reached or norm(end - vec(track.spot)) > STUCK_RANGE * track.max_step:

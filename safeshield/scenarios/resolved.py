@@ -13,16 +13,20 @@ from safeshield.geometry.obstacles import bounding_box
 from safeshield.geometry.sets import Ellipsoid, Polytope, checked_sets
 from safeshield.geometry.table import padded
 from safeshield.scenarios import grid_maps
+from safeshield.scenarios.enlarging import enlargement, with_room
 from safeshield.scenarios.scenario import Scenario
-from safeshield.scenarios.scenes import SCENES, Scene
+from safeshield.scenarios.scenes import SCENES, SPACING, Scene
 from safeshield.scenarios.specs import MAX_AGENTS, Bystanders, Group
+from safeshield.scenarios.time_limit import steps_allowed
 from safeshield.shield.bodies import PairBounds
+from safeshield.shield.engine import MARGIN
 
 BODY_SPEC = record(
     body=3,
     max_step=float,
     reach=float,  # As in `SET`.
     chases=bool,
+    berth=float,  # How far from obstacles its starts and goals are drawn.
     regions=(int, (2, 2)),  # The range of boxes that starts are drawn from, and that of goals.
 )
 """What one body is like, and where it starts and ends. The same in every world."""
@@ -31,11 +35,7 @@ BOX = record(low=3, high=3)
 
 START, GOAL = range(2)
 
-TIME_ALLOWED = 4.0
-"""An episode's default length, in straight-line times across the scene or longest planned paths."""
-
 _DEFAULT_AGENTS = 8
-_SPACING = 1.0
 _FORESIGHT = 3.0  # The default range exceeds the least by this many meeting distances.
 
 
@@ -47,7 +47,10 @@ class ResolvedScenario:
         specs: A `BODY_SPEC` for each body.
         boxes: The `BOX` rows that specs refer to.
         obstacles: Balls and polytopes.
-        blocked: A map's walls, or None.
+        blocked: A grid map's walls, or None.
+        cell_size: Of that map.
+        floor_plan: Whether walls may run at any angle, and doors be barely wide enough.
+        leeway: The margin, or 0 if it is too small to matter to a route or a goal.
         bounds: The lowest and highest corner of the scene, shape (2, dim).
         max_cycles: The length of an episode, unless a planned path calls for more.
     """
@@ -56,6 +59,8 @@ class ResolvedScenario:
         self.scenario, self.dim = scenario, scenario.dim
         self.obstacles: list[Ellipsoid | Polytope] = []
         self.blocked: Any = None
+        self.cell_size, self.floor_plan = scenario.cell_size, False
+        self.leeway = scenario.margin if scenario.margin > MARGIN else 0.0
         self._boxes: list[Floats] = []
         self._n_boxes = 0
         for i, obstacle in enumerate(scenario.obstacles):
@@ -67,6 +72,7 @@ class ResolvedScenario:
         agents, across = self._agents()
         self.n_agents = len(agents)
         self.specs = np.concatenate([agents, self._bystanders()])
+        self.specs["berth"] = self._berths(self.specs)
         corners = padded(np.concatenate(self._boxes))
         self.boxes = np.zeros(len(corners), BOX)
         self.boxes["low"], self.boxes["high"] = corners[:, 0], corners[:, 1]
@@ -80,10 +86,10 @@ class ResolvedScenario:
         meeting = self.pairs.keep_out + 2 * fastest
         self.sensing_range = scenario.sensing_range or least + _FORESIGHT * meeting
         self.pairs.check_range(self.sensing_range, fastest, self.dynamics)
-        spacing = scenario.spacing or (_SPACING if self.blocked is None else 0.0)
+        spacing = scenario.spacing or (SPACING if self.blocked is None else 0.0)
         self.spacing = max(spacing, self.pairs.keep_out)
-        time = TIME_ALLOWED * across / agents["max_step"].min()
-        self.max_cycles = scenario.max_cycles or max(1, math.ceil(min(time, 1e9) - 1e-6))
+        time = float(steps_allowed(scenario, across, agents["max_step"].min()))
+        self.max_cycles = scenario.max_cycles or max(1, math.ceil(time - 1e-6))
 
     def name_of(self, body: int) -> str:
         return f"agent {body}" if body < self.n_agents else f"bystander {body - self.n_agents}"
@@ -107,6 +113,8 @@ class ResolvedScenario:
         layout = scenario.layout or (None if listed else "random")
         scene = scenario.grid or (layout and SCENES[layout](count, self.dim))
         specs, across = self._sized(count), 0.0
+        if layout and not (listed or scenario.grid):
+            scene = self._with_room(scene, specs)
         if isinstance(scene, Scene):
             self.obstacles += scene.obstacles
             across = scene.across
@@ -114,7 +122,7 @@ class ResolvedScenario:
             if self.dim != 2:
                 raise InputError("A map is 2D, but dim is 3.")
             self.blocked = grid_maps.blocked_cells(scene)
-            self.obstacles += grid_maps.walls(self.blocked, scenario.cell_size)
+            self.obstacles += grid_maps.walls(self.blocked, self.cell_size)
         if listed:
             self._assign(specs, scenario.agents, "agents")
             if self.blocked is None:
@@ -122,18 +130,32 @@ class ResolvedScenario:
         elif isinstance(scene, Scene):
             specs["regions"][:, 0], specs["regions"][:, 1] = map(self._each, scene[:2])
         else:
-            cells = grid_maps.open_cells(self.blocked, scenario.cell_size)
+            cells = grid_maps.open_cells(self.blocked, self.cell_size)
             if count > len(cells):
                 raise InputError(f"n_agents is {count}, but the map has {len(cells)} open cells.")
             ranges = self._each(np.stack([cells, cells], axis=1))
             specs["regions"] = ranges[0, 0], ranges[-1, 1]
         return specs, across
 
+    def _with_room(self, scene: Any, specs: Table) -> Any:
+        """A built-in scene that is large enough for the agents. A map gets larger cells."""
+        sizes, scenario = specs["body"].max(axis=1), self.scenario
+        if isinstance(scene, Scene):
+            return with_room(scene, sizes, scenario.margin, scenario.spacing)
+        if 2 * self._berths(specs).max() >= self.cell_size:
+            self.cell_size = enlargement(2 * (sizes.max() + self.leeway), 0.0)
+        return scene
+
+    def _berths(self, specs: Table) -> Floats:
+        """From that far, a body that keeps the margin still arrives, also in a corner."""
+        sizes = specs["body"].max(axis=1)
+        return np.maximum(sizes, self.leeway + sizes / 2)
+
     def _bystanders(self) -> Table:
         groups = self.scenario.bystanders
         if isinstance(groups, int):  # They roam wherever agents start and end.
             low, high = _extent(self._boxes)
-            middle, half = tuple((low + high) / 2), tuple((high - low) / 2 + _SPACING)
+            middle, half = tuple((low + high) / 2), tuple((high - low) / 2 + SPACING)
             roaming = Bystanders(start=middle, goal=middle, start_spread=half, goal_spread=half)
             groups = (roaming,) * groups
         specs = self._sized(sum(group.count for group in groups), per_agent=False)

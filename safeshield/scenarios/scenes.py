@@ -10,6 +10,9 @@ from safeshield._checks import Floats
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Polytope
 
+SPACING = 1.0
+"""Between starts, and between goals, that are drawn at random, unless a scenario says."""
+
 _AREA_EACH = 2.0  # Square metres of a random scene for each agent, or cubic metres in 3D.
 _WALL = 0.2  # Thickness.
 _HEIGHT = 3.0  # Of rooms in 3D.
@@ -23,6 +26,8 @@ class Scene(NamedTuple):
     across: float
     """The straight-line distance across the scene."""
     obstacles: tuple[Polytope, ...] = ()
+    narrowest: float = math.inf
+    """The width of a passage that everybody must take."""
 
 
 def random(count: int, dim: int) -> Scene:
@@ -102,7 +107,7 @@ def _two_rooms(count: int, dim: int, length: float, width: float) -> Scene:
         (np.minimum(low * flip, high * flip), np.maximum(low * flip, high * flip)),
     ]
     walls = [Polytope.box(a[:dim], b[:dim]) for a, b in jambs] + enclosure(-half, half, _WALL)
-    return Scene(starts, _mirrored(starts), 2 * float(half[0]), tuple(walls))
+    return Scene(starts, _mirrored(starts), 2 * float(half[0]), tuple(walls), width)
 
 
 def enclosure(low: Floats, high: Floats, thickness: float) -> list[Polytope]:

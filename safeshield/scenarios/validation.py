@@ -20,15 +20,20 @@ def check_fixed_points(resolved: ResolvedScenario, solids: Solids) -> None:
         who, points = resolved.fixed_points(end)
         if not resolved.obstacles or not len(who):
             continue
-        bodies, verdicts = np.zeros((len(who), 1), _STANDING), np.zeros(len(who), VERDICT)
-        bodies["position"] = bodies["point"] = points[:, None]
-        bodies["body"] = resolved.specs["body"][who, None]
-        audit_obstacles(bodies, solids, verdicts, np.zeros(bodies.shape, bool))
-        for i in np.flatnonzero(verdicts["clearance"] < 0)[:1]:
+        for i in np.flatnonzero(clearances(resolved, solids, who, points) < 0)[:1]:
             raise InputError(
                 f"The {word} of {resolved.name_of(who[i])}, {place(resolved, points[i])}, is "
                 "inside an obstacle, or so near one that the body overlaps it."
             )
+
+
+def clearances(resolved: ResolvedScenario, solids: Solids, who: Indices, points: Floats) -> Floats:
+    """The gap from each body, were it at its point, to the nearest obstacle."""
+    bodies, verdicts = np.zeros((len(who), 1), _STANDING), np.zeros(len(who), VERDICT)
+    bodies["position"] = bodies["point"] = points[:, None]
+    bodies["body"], verdicts["clearance"] = resolved.specs["body"][who, None], np.inf
+    audit_obstacles(bodies, solids, verdicts, np.zeros(bodies.shape, bool))
+    return verdicts["clearance"]
 
 
 def _check_apart(resolved: ResolvedScenario) -> None:
@@ -38,6 +43,14 @@ def _check_apart(resolved: ResolvedScenario) -> None:
     from scipy.spatial import KDTree
 
     tree, everyone = KDTree(points), np.arange(len(who))
+    _, first, which = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    for i in np.flatnonzero(first[which] != everyone)[:1]:
+        fewer = f"run only those before it, with n_agents={who[i]}"
+        raise InputError(
+            f"The starts of {resolved.name_of(who[first[which[i]]])} and "
+            f"{resolved.name_of(who[i])} overlap: both are {place(resolved, points[i])}. Move the "
+            f"second, or {fewer if who[i] < resolved.n_agents else 'leave it out'}."
+        )
     # The nearest first, which finds a pile of bodies before every pair in it is listed.
     _check_pairs(resolved, who, points, everyone.repeat(2), tree.query(points, k=2)[1].ravel())
     near = tree.query_ball_point(points, 2 * np.linalg.norm(resolved.specs["body"][who], axis=1))
@@ -59,7 +72,8 @@ def _check_pairs(
         first, second = sorted((i[pair], j[pair]))
         raise InputError(
             f"The starts of {resolved.name_of(who[first])}, {place(resolved, points[first])}, and "
-            f"{resolved.name_of(who[second])}, {place(resolved, points[second])}, overlap."
+            f"{resolved.name_of(who[second])}, {place(resolved, points[second])}, overlap. "
+            "Move them apart, or use smaller bodies."
         )
 
 
@@ -68,5 +82,5 @@ def place(resolved: ResolvedScenario, point: Floats) -> str:
     text = f"({', '.join(f'{x:g}' for x in point[: resolved.dim])})"
     if resolved.blocked is None:
         return text
-    column, row = (point[:2] // resolved.scenario.cell_size).astype(int)
+    column, row = (point[:2] // resolved.cell_size).astype(int)
     return f"{text} in column {column}, row {row}"

@@ -8,6 +8,7 @@ from safeshield._compat import copy_fields
 from safeshield._compile import Table
 from safeshield.audit.collisions import SWEEP
 from safeshield.geometry.table import SET
+from safeshield.simulation.memory import check_estimates
 from safeshield.simulation.records import LINK
 
 _VIEWS = ("worlds", "bodies", "trips")
@@ -36,6 +37,7 @@ class Block:
         """Give each page half as much room again, and move the agents' references along."""
         pages = 2 * len(self.worlds)
         room = len(self.pages) // pages
+        check_estimates(room, self.collided.shape[1], len(self._tables[0]))
         extra = room // 2 + 1
         self.pages, self.links = (
             np.pad(table.reshape(pages, room), ((0, 0), (0, extra))).ravel()

@@ -4,7 +4,7 @@ import math
 
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.audit.solids import Solids, is_clear
-from safeshield.geometry.vectors import ZERO, Vec, dot, largest, put, vec
+from safeshield.geometry.vectors import ZERO, Vec, dot, put, vec
 from safeshield.scenarios.resolved import GOAL, START
 from safeshield.sensing.rng import uniform
 from safeshield.simulation.spatial_hash import Grid, cell_of, run_count, run_start, wrapped
@@ -28,7 +28,7 @@ def _draw(world: Record, spec: Record, end: int, boxes: Table, solids: Solids) -
     share = Vec(uniform(world), uniform(world), uniform(world))
     found = vec(box.low) + (vec(box.high) - vec(box.low)) * share
     where = found.x, found.y, found.z
-    fits = _is_fixed(spec, end, boxes) or is_clear(solids, where, where, largest(vec(spec.body)))
+    fits = _is_fixed(spec, end, boxes) or is_clear(solids, where, where, spec.berth)
     return found, fits
 
 

@@ -13,8 +13,10 @@ from safeshield._threads import core_count, run_all
 from safeshield.audit.collisions import audit_bodies, audit_obstacles
 from safeshield.audit.solids import build_solids
 from safeshield.errors import InputError
-from safeshield.scenarios.resolved import START, TIME_ALLOWED, ResolvedScenario
+from safeshield.scenarios.goals import warn_of_goals
+from safeshield.scenarios.resolved import START, ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
+from safeshield.scenarios.time_limit import steps_allowed
 from safeshield.scenarios.validation import check_fixed_points
 from safeshield.sensing.rng import spawn_seeds
 from safeshield.sensing.sensor import sensor_settings
@@ -22,6 +24,7 @@ from safeshield.shield.bodies import longest_claim
 from safeshield.shield.engine import Engine, Rules
 from safeshield.shield.records import AGENT
 from safeshield.simulation.block import Block
+from safeshield.simulation.memory import check_memory
 from safeshield.simulation.motion import advance_worlds, propose_goals
 from safeshield.simulation.observation import observation_size
 from safeshield.simulation.perception import sense_worlds
@@ -76,8 +79,10 @@ class Simulator:
             raise InputError(
                 f"{shape[0]} worlds of {shape[1]} exceed the limit of {_MAX_BODIES} bodies."
             )
+        check_memory(resolved, self.n_worlds, self.observation_size)
         self._solids = build_solids(resolved.obstacles, self.dim)
         check_fixed_points(resolved, self._solids)
+        warn_of_goals(resolved, self._solids)
         self._view = obstacle_view(resolved)
         rules = Rules(
             self.dim,
@@ -140,11 +145,11 @@ class Simulator:
         """Which body each row of `estimates` is about."""
         return self._block_of(world).links["identity"]
 
-    def shortest_paths(self) -> Floats:
-        """Each agent's distance to its goal, along its route if it has one."""
-        bodies, trips = self.bodies[:, : self.n_agents], self.trips[:, : self.n_agents]
+    def shortest_paths(self, chosen: NDArray[np.bool_] | slice = slice(None)) -> Floats:
+        """Each agent's distance to its goal, around the obstacles if it has a route."""
+        bodies, trips = self.bodies[chosen, : self.n_agents], self.trips[chosen, : self.n_agents]
         if self.planner:
-            return self.planner.path_lengths(bodies, trips)
+            return self.planner.shortest_paths(bodies, trips)
         return np.linalg.norm(trips["goal"] - bodies["position"], axis=-1)
 
     def reset(
@@ -185,10 +190,9 @@ class Simulator:
                 block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
                 self._sense(block, observations)
         self._guide(chosen, observations)
-        cycles = self._max_cycles or self.resolved.max_cycles
+        cycles: ArrayLike = self._max_cycles or self.resolved.max_cycles
         if self.resolved.obstacles and not self._max_cycles:
-            times = self.shortest_paths()[chosen] / self.resolved.specs["max_step"][: self.n_agents]
-            cycles = np.maximum(cycles, np.ceil(TIME_ALLOWED * times.max(axis=1)))
+            cycles = np.maximum(cycles, self._steps_for_routes(chosen))
         self.worlds["max_cycles"][chosen], self._started = cycles, True
         return observations
 
@@ -236,6 +240,12 @@ class Simulator:
         for block, before in zip(self._blocks, old["_blocks"], strict=True):
             block.resume(before)
 
+    def _steps_for_routes(self, chosen: NDArray[np.bool_]) -> Floats:
+        bodies, trips = self.bodies[chosen, : self.n_agents], self.trips[chosen, : self.n_agents]
+        planner = self.planner
+        ways = planner.route_costs(bodies, trips) if planner else self.shortest_paths(chosen)
+        return np.ceil(steps_allowed(self.scenario, ways, bodies["max_step"]).max(axis=1))
+
     def _block_of(self, world: int) -> Block:
         return self._blocks[world // self._blocks[0].span.stop]
 
@@ -275,7 +285,9 @@ class Simulator:
             near, work = engine.obstacles, engine.workspace()
             observe_obstacles(*some, near, engine.vertices, work, self._view, self.dim, out)
             if planner:
-                follow_routes(*some, block.trips, planner.roadmap, self._solids, planner.to_go, out)
+                follow_routes(
+                    *some, block.trips, planner.roadmap, planner.solids, planner.to_go, out
+                )
 
         run_all(guide, self._blocks, self.threads)
 

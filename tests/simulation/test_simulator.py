@@ -65,7 +65,7 @@ def test_an_observation_has_the_nearest_neighbours_and_obstacles_in_order():
     discs = [ss.Ellipsoid.ball((x, 0.5), 0.1) for x in (0.9, -0.3, 0.6, 0, -0.7, 20)]
     scenario = ss.Scenario(
         agents=[
-            {"start": s, "goal": (s[0] + 3, -3), "radius": 0.1 + 0.05 * i}
+            {"start": s, "goal": (s[0] + 3, -3 - i), "radius": 0.1 + 0.05 * i}
             for i, s in enumerate(starts)
         ],
         obstacles=discs,
@@ -182,7 +182,20 @@ PEN = [
         ({"radius": -1}, "radius: should be greater than 0"),
         ({"radius": [0.1, 0.2]}, "radius lists 2 values for 8 agents"),
         ({"semi_axes": (1, 1, 1)}, "semi_axes needs 2"),
-        ({"radius": 2}, "no room for the start of agent"),
+        (
+            {
+                "agents": [
+                    {
+                        "start": (0, 0),
+                        "goal": (5, 0),
+                        "start_spread": 0.1,
+                        "goal_spread": 2,
+                        "count": 3,
+                    }
+                ]
+            },
+            "no room for the start of agent",
+        ),
         ({"sensing_range": 0.5}, r"sensing_range is 0.5 m, .* Use at least 0.600001"),
         ({"dim": 3, "dynamics": "unicycle"}, "unicycle drives in 2D"),
         ({"dynamics": "momentum", "bystanders": 1}, "cannot stop at once"),

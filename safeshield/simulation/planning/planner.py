@@ -1,7 +1,7 @@
 """The global planner: Dijkstra's search from each goal, on a lattice that avoids the obstacles."""
 
-import itertools
-import math
+import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,15 @@ from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.audit.solids import Solids
 from safeshield.errors import InputError
-from safeshield.geometry.table import padded
 from safeshield.scenarios.resolved import GOAL, START, ResolvedScenario
 from safeshield.scenarios.validation import place
-from safeshield.simulation.planning.waypoints import LATTICE, Roadmap, join_points, price_edges
+from safeshield.simulation.planning.bevels import ROUNDNESS, bevelled
+from safeshield.simulation.planning.lattices import Attempt, attempts, build_graph, by_length
+from safeshield.simulation.planning.taut_paths import GROWTH, shorten_to_taut
+from safeshield.simulation.planning.waypoints import Roadmap, join_points, mark_roomy
 
-_MAX_NODES = 60_000  # Of a lattice that is not a map's. It bounds the time of one search.
 _SPARE_BYTES = 1 << 27  # For routes that nobody follows now, but somebody may again.
 _MAX_BYTES = 1 << 33
-_BORDER = 5.0  # Radii by which the lattice reaches beyond the scene, to go around its edge.
 
 
 class Planner:
@@ -29,15 +29,12 @@ class Planner:
 
     Attributes:
         to_go: Shape (routes, nodes). A trip's ``route`` is its row.
+        solids: The obstacles as the routes see them.
     """
 
     def __init__(self, resolved: ResolvedScenario, solids: Solids, n_worlds: int) -> None:
         self._resolved, self._solids = resolved, solids
-        radius = float(resolved.specs["body"][: resolved.n_agents].max())
-        for side in self._sides(radius):
-            self._build(side, radius)
-            if self._connects_fixed_points():
-                break
+        self._choose_lattice()
         nodes = len(self._usable)
         fixed = len(resolved.fixed_points(GOAL)[0]) == len(resolved.specs)
         needed = min(nodes, resolved.n_agents * (2 if fixed else n_worlds))
@@ -67,12 +64,46 @@ class Planner:
         self._search(set(goals), in_use=trips["route"])
         trips["route"][where] = [self._routes[goal] for goal in goals]
 
-    def path_lengths(self, bodies: Table, trips: Table) -> Floats:
+    def route_costs(self, bodies: Table, trips: Table) -> Floats:
         """The cost of each agent's route from where it is, in metres of uncramped way."""
         nodes = self._nodes(bodies["position"].reshape(-1, 3)).reshape(bodies.shape)
         straight = np.linalg.norm(trips["goal"] - bodies["position"], axis=-1)
         planned = self.to_go[trips["route"], nodes]
         return np.where(np.isfinite(planned), np.maximum(planned, straight), straight)
+
+    def shortest_paths(self, bodies: Table, trips: Table) -> Floats:
+        """The length of the shortest way found for each agent's own body.
+
+        Routes shun cramped places, so the lattice's shortest path is a second candidate.
+        """
+        dim, routes = self._resolved.dim, trips["route"].ravel()
+        ends = np.stack([bodies["position"], trips["goal"]], axis=-2).reshape(-1, 2, 3)
+        radii = ROUNDNESS[dim] * bodies["body"][..., :dim].min(axis=-1).ravel()
+        lengths, path = np.full(len(ends), np.inf), np.empty((GROWTH * (len(self._usable) + 2), 3))
+        shorten_to_taut(
+            self.roadmap, self._bevelled, self.to_go, routes, ends, radii, path, lengths
+        )
+        if (graph := self._graph_by_length) is not None:
+            roadmap = self.roadmap._replace(costs=graph.data)
+            goals = {row: goal for goal, row in self._routes.items()}
+            bent = lengths > (1 + 1e-9) * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+            for row in np.unique(routes[bent]).tolist():
+                to_go = dijkstra(graph, indices=[goals[row]]).astype(np.float32)
+                some = np.flatnonzero(bent & (routes == row))
+                found, own = lengths[some], (0 * some, ends[some], radii[some])
+                shorten_to_taut(roadmap, self._bevelled, to_go, *own, path, found)
+                lengths[some] = found
+        return lengths.reshape(bodies.shape)
+
+    @functools.cached_property
+    def _bevelled(self) -> Solids:
+        return bevelled(self._solids, self._resolved.dim)
+
+    @functools.cached_property
+    def _graph_by_length(self) -> csr_array | None:
+        """None if no edge is cramped, so that it would give the routes again."""
+        graph = by_length(self.roadmap.lattice, self._graph)
+        return None if np.allclose(graph.data, self._graph.data, atol=0) else graph
 
     def _search(self, goals: set[int], in_use: NDArray[np.int64]) -> None:
         missing = sorted(goals - self._routes.keys())
@@ -90,61 +121,49 @@ class Planner:
         for goal, row in zip(missing, free, strict=False):
             self.to_go[row], self._routes[goal] = dijkstra(self._graph, indices=goal), row
 
-    def _sides(self, radius: float) -> list[float]:
-        """Spacings of the lattice to try, in order. A finer one finds narrower ways."""
-        resolved = self._resolved
-        if resolved.blocked is not None:
-            return [resolved.scenario.cell_size]
-        volume = np.prod(np.ptp(resolved.bounds, axis=0) + 2 * _BORDER * radius)
-        finest = float(volume / _MAX_NODES) ** (1 / resolved.dim)
-        return sorted({max(finest, radius / n) for n in (1, 2, 4)}, reverse=True)
+    def _choose_lattice(self) -> None:
+        """The first on which every agent has a way. If there is none, `plan` will say whose."""
+        resolved, tried = self._resolved, attempts(self._resolved)
+        for attempt in tried:
+            self._build(attempt)
+            if len(tried) > 1 and self._connects_everybody():
+                if attempt.margin < tried[0].margin and resolved.scenario.shield:
+                    warnings.warn(
+                        f"No way was found that keeps margin={resolved.leeway:g} from the "
+                        "obstacles, so some agents may never arrive. Use a smaller margin, or "
+                        "widen the narrow places.",
+                        stacklevel=4,
+                    )
+                return
 
-    def _build(self, side: float, radius: float) -> None:
-        resolved, lattice = self._resolved, np.zeros(1, LATTICE)
-        if resolved.blocked is not None:
-            low, shape = np.full(2, side / 2), resolved.blocked.shape[::-1]
-        else:
-            halves = np.ceil((np.ptp(resolved.bounds, axis=0) / 2 + _BORDER * radius) / side)
-            low, shape = (
-                resolved.bounds.mean(axis=0) - halves * side,
-                tuple(2 * halves.astype(int) + 1),
-            )
-        lattice[0] = padded(low), side, (*shape, 1)[:3], radius, resolved.dim
-        numbers = np.arange(math.prod(shape)).reshape(shape)
-        pairs = np.concatenate([_pairs(numbers, move) for move in _moves(resolved.dim)])
-        if resolved.blocked is not None:
-            pairs = pairs[~resolved.blocked.T.ravel()[pairs].any(axis=1)]
-        costs = np.empty(len(pairs))
-        price_edges(lattice, self._solids, pairs, costs)
-        pairs, costs = pairs[np.isfinite(costs)].astype(np.int32), costs[np.isfinite(costs)]
-        half = csr_array((costs, tuple(pairs.T)), shape=(numbers.size, numbers.size))
-        self._graph = graph = half + half.T
+    def _build(self, attempt: Attempt) -> None:
+        self.solids = self._bevelled if attempt.bevelled else self._solids
+        lattice, graph = build_graph(self._resolved, self.solids, attempt)
+        self._graph = graph
         self.roadmap = Roadmap(lattice, graph.indptr, graph.indices, graph.data)
         self._regions = connected_components(graph, directed=False)[1]
         self._usable = np.where(np.diff(graph.indptr) > 0, 0, np.inf).astype(np.float32)
 
     def _nodes(self, points: Floats) -> NDArray[np.int64]:
         nodes = np.empty(len(points), np.int64)
-        join_points(self.roadmap, self._solids, np.array(points), self._usable, nodes)
+        join_points(self.roadmap, self.solids, np.array(points), self._usable, nodes)
         return nodes
 
     def _connected(self, a: NDArray[np.int64], b: NDArray[np.int64]) -> Any:
         return (a >= 0) & (b >= 0) & (self._regions[a] == self._regions[b])
 
-    def _connects_fixed_points(self) -> bool:
-        """Whether there is a way between the middles of every agent's two regions."""
-        resolved = self._resolved
-        boxes = resolved.boxes[resolved.specs["regions"][: resolved.n_agents, :, 0]]
+    def _connects_everybody(self) -> bool:
+        """Whether there is a way between the middles of every agent's two regions.
+
+        On a map that problems are drawn on, it is between any two places that can be drawn.
+        """
+        specs, boxes = self._resolved.specs[: self._resolved.n_agents], self._resolved.boxes
         middles = (boxes["low"] + boxes["high"]) / 2
-        return bool(self._connected(*(self._nodes(middles[:, end]) for end in (START, GOAL))).all())
-
-
-def _moves(dim: int) -> list[tuple[int, ...]]:
-    """The offsets to a node's neighbours, one of each opposite pair."""
-    return [move for move in itertools.product((-1, 0, 1), repeat=dim) if move > (0,) * dim]
-
-
-def _pairs(numbers: NDArray[np.int64], move: tuple[int, ...]) -> NDArray[np.int64]:
-    cuts = {-1: slice(1, None), 0: slice(None), 1: slice(None, -1)}
-    ends = (numbers[tuple(cuts[sign * m] for m in move)].ravel() for sign in (1, -1))
-    return np.column_stack(list(ends))
+        first, stop = specs["regions"][0, START]
+        if stop == first + 1:
+            ends = (middles[specs["regions"][:, end, 0]] for end in (START, GOAL))
+            return bool(self._connected(*map(self._nodes, ends)).all())
+        roomy = np.empty(stop - first, bool)
+        mark_roomy(self._solids, middles[first:stop], float(specs["berth"].max()), roomy)
+        nodes = self._nodes(middles[first:stop][roomy])
+        return bool(self._connected(nodes, nodes[:1]).all())

@@ -33,30 +33,32 @@ class Roadmap(NamedTuple):
 
 
 @kernel
-def _node_point(lattice: Record, node: int) -> Vec:
+def node_point(lattice: Record, node: int) -> Vec:
     ny, nz = lattice.nodes[1], lattice.nodes[2]
     where = Vec(float(node // (ny * nz)), float(node // nz % ny), float(node % nz))
     return vec(lattice.low) + where * lattice.side
 
 
 @kernel
-def _sees(solids: Solids, start: Vec, end: Vec, radius: float) -> bool:
+def sees(solids: Solids, start: Vec, end: Vec, radius: float) -> bool:
     return is_clear(solids, (start.x, start.y, start.z), (end.x, end.y, end.z), radius)
 
 
 @entry
-def price_edges(lattices: Table, solids: Solids, pairs: NDArray[np.int64], costs: Floats) -> None:
-    """The cost of going between each pair of nodes, or infinity if the body does not pass."""
+def price_edges(
+    lattices: Table, solids: Solids, least: float, pairs: NDArray[np.int64], costs: Floats
+) -> None:
+    """The cost of going between each pair of nodes, or infinity if ``least`` does not pass."""
     lattice = lattices[0]
     for i in range(len(pairs)):
-        a, b = _node_point(lattice, pairs[i, 0]), _node_point(lattice, pairs[i, 1])
+        a, b = node_point(lattice, pairs[i, 0]), node_point(lattice, pairs[i, 1])
         costs[i] = norm(b - a)
-        if not _sees(solids, a, b, _COMFORT * lattice.radius):
-            costs[i] *= _CRAMPED if _sees(solids, a, b, lattice.radius) else math.inf
+        if not sees(solids, a, b, _COMFORT * lattice.radius):
+            costs[i] *= _CRAMPED if sees(solids, a, b, least) else math.inf
 
 
 @subroutine
-def _join(roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32]) -> int:
+def join(roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32]) -> int:
     """The best of the visible nodes around ``point`` by ``to_go``, or -1 if there is none."""
     lattice = roadmap.lattice[0]
     where = (point - vec(lattice.low)) / lattice.side
@@ -68,13 +70,19 @@ def _join(roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float3
                 offset = corner // width**axis % width - (width // 2 - 1)
                 index = min(max(math.floor(where[axis]) + offset, 0), lattice.nodes[axis] - 1)
                 node = node * lattice.nodes[axis] + index
-            there = _node_point(lattice, node)
+            there = node_point(lattice, node)
             cost = to_go[node] + _CRAMPED * norm(there - point)
-            if cost < least and _sees(solids, point, there, _SLIM * lattice.radius):
+            if cost < least and sees(solids, point, there, _SLIM * lattice.radius):
                 best, least = node, cost
         if best >= 0:
             break
     return best
+
+
+@entry
+def mark_roomy(solids: Solids, points: Floats, radius: float, roomy: NDArray[np.bool_]) -> None:
+    for i in range(len(points)):
+        roomy[i] = sees(solids, vec(points[i]), vec(points[i]), radius)
 
 
 @entry
@@ -87,11 +95,11 @@ def join_points(
 ) -> None:
     """The nearest visible node of each point, among those where ``usable`` is zero."""
     for i in range(len(points)):
-        nodes[i] = _join(roadmap, solids, vec(points[i]), usable)
+        nodes[i] = join(roadmap, solids, vec(points[i]), usable)
 
 
 @kernel
-def _next_node(roadmap: Roadmap, node: int, to_go: NDArray[np.float32]) -> int:
+def next_node(roadmap: Roadmap, node: int, to_go: NDArray[np.float32]) -> int:
     best, least = node, math.inf
     for edge in range(roadmap.starts[node], roadmap.starts[node + 1]):
         other = roadmap.targets[edge]
@@ -108,18 +116,18 @@ def _waypoint(
     lattice = roadmap.lattice[0]
     comfort = _COMFORT * lattice.radius
     near = norm(goal - position) < _MAX_HOPS * lattice.side
-    if near and _sees(solids, position, goal, comfort):
+    if near and sees(solids, position, goal, comfort):
         return goal
-    node = _join(roadmap, solids, position, to_go)
+    node = join(roadmap, solids, position, to_go)
     if node < 0:
         return goal
-    waypoint = _node_point(lattice, node)
+    waypoint = node_point(lattice, node)
     for _ in range(_MAX_HOPS):
-        following = _next_node(roadmap, node, to_go)
-        there = goal if following == node else _node_point(lattice, following)
+        following = next_node(roadmap, node, to_go)
+        there = goal if following == node else node_point(lattice, following)
         # Close by, a tight view will do: otherwise an agent in a narrow place has nowhere to aim.
         close = norm(waypoint - position) < max(4.0 * lattice.radius, 0.5 * lattice.side)
-        if not _sees(solids, position, there, _SLIM * lattice.radius if close else comfort):
+        if not sees(solids, position, there, _SLIM * lattice.radius if close else comfort):
             break
         if following == node:
             return goal
