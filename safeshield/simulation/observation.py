@@ -12,11 +12,14 @@ from safeshield.geometry.vectors import ZERO, Vec, dot, vec
 from safeshield.simulation.spatial_hash import Grid
 
 OBSTACLE_SLOTS = 4
+LIMITS = 3
+"""Numbers that end the observation of a body that brakes. Lengths stay unambiguous with three."""
 _OWN_VECTORS = 4  # Goal, velocity, heading and semi-axes.
 
 
-def observation_size(dim: int, n_neighbors: int) -> int:
-    return (_OWN_VECTORS + OBSTACLE_SLOTS) * dim + 1 + n_neighbors * _slot_size(dim)
+def observation_size(dim: int, n_neighbors: int, brakes: bool = False) -> int:
+    own = (_OWN_VECTORS + OBSTACLE_SLOTS) * dim + 1
+    return own + n_neighbors * _slot_size(dim) + LIMITS * brakes
 
 
 def _slot_size(dim: int) -> int:
@@ -58,6 +61,11 @@ class Observation(NamedTuple):
         return int(self.goal.shape[-1])
 
     @property
+    def limits(self) -> NDArray[Any] | None:
+        """Shape (3,): under the braking rule, the body's acceleration, delay and tube."""
+        return getattr(self, "_limits", None)
+
+    @property
     def mask(self) -> NDArray[np.bool_]:
         """Shape (K,): which slots hold a neighbour."""
         return self.neighbor_axes[..., 0] > 0
@@ -72,6 +80,12 @@ class Observation(NamedTuple):
         """Shape (K, dim, dim): the estimates' shape matrices."""
         index = [[0, 2], [2, 1]] if self.dim == 2 else [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
         return self.entries[..., index]
+
+
+class _WithLimits(Observation):
+    """Unlike the tuple, it can have an attribute beside its parts."""
+
+    _limits: NDArray[Any]
 
 
 class Sight(NamedTuple):
@@ -112,7 +126,7 @@ def decode_observation(observation: ArrayLike, lidar: int = 0) -> Observation:
     flat = flat[..., :-lidar] if lidar else flat
     for dim in (2, 3):
         slots, rest = divmod(flat.shape[-1] - observation_size(dim, 0), _slot_size(dim))
-        if slots >= 0 and rest == 0:
+        if slots >= 0 and rest in (0, LIMITS):
             break
     else:
         raise InputError(
@@ -120,8 +134,8 @@ def decode_observation(observation: ArrayLike, lidar: int = 0) -> Observation:
             "a lidar's ranges, give their number as lidar. A task's own cannot be decoded."
         )
     batch, own, start = flat.shape[:-1], _OWN_VECTORS * dim, observation_size(dim, 0)
-    others = flat[..., start:].reshape(*batch, slots, _slot_size(dim))
-    return Observation(
+    others = flat[..., start : flat.shape[-1] - rest].reshape(*batch, slots, _slot_size(dim))
+    seen = (_WithLimits if rest else Observation)(
         flat[..., :dim],
         flat[..., dim : 2 * dim],
         flat[..., 2 * dim : 3 * dim],
@@ -133,6 +147,9 @@ def decode_observation(observation: ArrayLike, lidar: int = 0) -> Observation:
         others[..., -2 * dim : -dim],
         others[..., -dim:],
     )
+    if isinstance(seen, _WithLimits):
+        seen._limits = flat[..., -LIMITS:]
+    return seen
 
 
 @kernel
