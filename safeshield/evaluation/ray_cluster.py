@@ -5,7 +5,10 @@ import copy
 import logging
 import math
 import os
+import signal
 import socket
+import threading
+import time
 import urllib.parse
 from collections.abc import Callable, Iterator
 from types import ModuleType
@@ -15,6 +18,7 @@ from safeshield._checks import require, whole
 from safeshield._threads import core_count
 from safeshield.errors import InputError, SafeShieldError
 from safeshield.evaluation.rollouts import Seeds, run_episodes
+from safeshield.evaluation.shipping import pack, unpack
 from safeshield.evaluation.tally import Tallies
 from safeshield.policies.loading import PolicyLike, load_policy
 from safeshield.scenarios.scenario import Scenario
@@ -33,24 +37,55 @@ def ray_session(address: str | None, workers: int | None = None) -> Iterator[Mod
     A connection that the caller has already made is used, and left open.
     """
     ray = require("ray", "ray")
-    if ray.is_initialized():
-        yield ray
-        return
     with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(os.environ, RAY_USAGE_STATS_ENABLED="0"))
-        if address is None or _answering_host(address) in _LOOPBACK:
-            # Otherwise Ray picks its address by a route to a public name server, and listens on it.
-            stack.enter_context(mock.patch.dict(os.environ, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"))
-            stack.enter_context(mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
-        stack.callback(ray.shutdown)
-        if address is None:
-            _start(ray, max(core_count(), workers or 1))
-        else:
-            try:
-                ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
-            except (ConnectionError, RuntimeError, ValueError) as error:
-                raise InputError(f"Cannot join the Ray cluster at {address}: {error}") from error
-        yield ray
+        if not ray.is_initialized():
+            _connect(ray, address, workers, stack)
+        try:
+            yield ray
+        except ray.exceptions.RayTaskError as error:
+            if isinstance(error.cause, SafeShieldError):  # Bad input needs no traceback.
+                raise error.cause from None
+            raise
+        except (ray.exceptions.RayActorError, ray.exceptions.WorkerCrashedError) as error:
+            raise SafeShieldError(f"A worker of Ray's has died. {error}") from error
+
+
+def wait_for_cpus(ray: ModuleType, count: int) -> None:
+    """Refuse work that Ray would leave waiting for ever."""
+    deadline = time.monotonic() + _PATIENCE
+    while (free := ray.available_resources().get("CPU", 0)) < count:
+        if time.monotonic() > deadline:
+            total = ray.cluster_resources().get("CPU", 0)
+            raise InputError(
+                f"Each worker takes a CPU. This needs {count}, but {free:g} of the Ray cluster's "
+                f"{total:g} are free. Lower --workers, or free or add CPUs."
+            )
+        time.sleep(0.1)
+
+
+def _connect(
+    ray: ModuleType, address: str | None, workers: int | None, stack: contextlib.ExitStack
+) -> None:
+    """Start or join a cluster. Closing ``stack`` leaves the process as it was."""
+    constants = "ray._private.ray_constants"
+    stack.enter_context(mock.patch.dict(os.environ, RAY_USAGE_STATS_ENABLED="0"))
+    # Under `uv run`, Ray would upload the working folder, and install packages for its workers.
+    stack.enter_context(mock.patch(f"{constants}.RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+    if address is None or _answering_host(address) in _LOOPBACK:
+        # Otherwise Ray picks its address by a route to a public name server, and listens on it.
+        stack.enter_context(mock.patch.dict(os.environ, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"))
+        stack.enter_context(mock.patch(f"{constants}.ENABLE_RAY_CLUSTER", False))
+    if threading.current_thread() is threading.main_thread():
+        handler = signal.getsignal(signal.SIGTERM) or signal.SIG_DFL
+        stack.callback(signal.signal, signal.SIGTERM, handler)
+    stack.callback(ray.shutdown)
+    if address is None:
+        _start(ray, max(core_count(), workers or 1))
+        return
+    try:
+        ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
+    except (ConnectionError, RuntimeError, ValueError) as error:
+        raise InputError(f"Cannot join the Ray cluster at {address}: {error}") from error
 
 
 def _start(ray: ModuleType, cpus: int) -> None:
@@ -94,32 +129,25 @@ def remote_batches(
 ) -> Iterator[Tallies]:
     """Like `Runner.batches`, on at most ``workers`` of a cluster's cores, by default on all.
 
-    The policy is loaded here and sent along, so the workers need not see its file.
+    The policy is loaded here and sent along, with its code, so the workers need not see its file.
     """
     loaded, workers = load_policy(policy), None if workers is None else whole("workers", workers)
     with ray_session(address, workers) as ray:
         workers = workers or max(1, int(ray.cluster_resources().get("CPU", 1)))
         size = min(math.ceil(len(seeds) / (_TASKS_EACH * workers)), _MOST_EPISODES)
-        try:
-            shared = ray.put(loaded), ray.put(scenario)
-        except TypeError as error:
-            raise InputError("The policy cannot be pickled, so it cannot run on Ray.") from error
+        shared = ray.put(pack(ray.cloudpickle, (loaded, scenario)))
+        wait_for_cpus(ray, 1)  # With fewer than asked for, the parts take turns.
         job, parts = ray.remote(_run), [seeds[i : i + size] for i in range(0, len(seeds), size)]
-        running = [job.remote(*shared, part) for part in parts[:workers]]
+        running = [job.remote(shared, part) for part in parts[:workers]]
         for i, part in enumerate(parts):
             tallies = ray.get(running.pop(0))
-            if isinstance(tallies, SafeShieldError):
-                raise tallies
             if i + workers < len(parts):
-                running.append(job.remote(*shared, parts[i + workers]))
+                running.append(job.remote(shared, parts[i + workers]))
             if advance:
                 advance(len(part))
             yield copy.deepcopy(tallies)  # Ray's arrays are views of a store that will close.
 
 
-def _run(policy: PolicyLike, scenario: Scenario, seeds: Seeds) -> Tallies | SafeShieldError:
-    """An error of the user's is returned, because Ray would wrap it in a traceback."""
-    try:
-        return run_episodes(policy, scenario, seeds, threads=1)
-    except SafeShieldError as error:
-        return error
+def _run(packed: list[bytes], seeds: Seeds) -> Tallies:
+    policy, scenario = unpack(packed)
+    return run_episodes(policy, scenario, seeds, threads=1)

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import logging
+import pickle
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Any
 
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+from ray.rllib.env.multi_agent_env_runner import MultiAgentEnvRunner
 from torch.utils.tensorboard import SummaryWriter
 
 from safeshield.errors import InputError
-from safeshield.evaluation.ray_cluster import ray_session
+from safeshield.evaluation.ray_cluster import ray_session, wait_for_cpus
 from safeshield.policies.network import Network
 from safeshield.simulation.simulator import Simulator
 from safeshield.training.export import perceptron, policy_arrays
@@ -60,19 +62,43 @@ def rllib_learner(
     config = _config(recipe, workers).debugging(seed=stream_seed(recipe.seed, done))
     for scene in recipe.scenes:  # One with no room for its agents fails here, not in a worker.
         Simulator(scene.scenario).reset()
-    with ray_session(address, workers):
+    with ray_session(address, workers) as ray:
+        wait_for_cpus(ray, workers)
         algorithm = config.build_algo()
         with contextlib.suppress(OSError):
             Path(algorithm.logdir).rmdir()  # Made under ~/ray_results, and never used.
         try:
             if checkpoint:
-                algorithm.restore_from_path((checkpoint / _STATE).resolve())
+                _restore(algorithm, checkpoint)
             yield RllibLearner(recipe, algorithm)
         finally:
             algorithm.stop()
 
 
+def _restore(algorithm: Any, checkpoint: Path) -> None:
+    try:
+        algorithm.restore_from_path((checkpoint / _STATE).resolve())
+    except (EOFError, OSError, ValueError, pickle.PickleError) as error:
+        raise InputError(
+            f"Cannot load {checkpoint}: {error}. Remove it to go on from the one before."
+        ) from error
+    # RLlib sends the weights without waiting, and not at all to a worker that is busy with others.
+    state = {"rl_module": algorithm.learner_group.get_weights()}
+    algorithm.env_runner_group.foreach_env_runner(lambda runner: runner.set_state(state))
+
+
+class _Runner(MultiAgentEnvRunner):
+    def apply(self, func: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        """RLlib's own would end the process on an error, and leave the message in a log file."""
+        try:
+            return func(self, *args, **kwargs)
+        except RuntimeError as error:  # An environment's error comes inside an empty one.
+            raise error if error.args or not error.__cause__ else error.__cause__ from None
+
+
 def _config(recipe: Recipe, workers: int) -> Any:
+    if not recipe.layers:
+        raise InputError("rllib needs at least one hidden layer. Use layers = [64], or ppo.")
     config, tuning = PPOConfig(), dict(recipe.hyperparameters)
     names = inspect.signature(config.training).parameters.keys() | {"grad_clip"}
     known = {name: getattr(config, name) for name in sorted(names) if hasattr(config, name)}
@@ -85,6 +111,7 @@ def _config(recipe: Recipe, workers: int) -> Any:
     )
     config.environment(SceneEnv, env_config={"recipe": recipe.to_dict()}, disable_env_checking=True)
     config.env_runners(
+        env_runner_cls=_Runner,
         num_env_runners=workers,
         num_envs_per_env_runner=sum(scene.n_worlds for scene in recipe.scenes),
         sample_timeout_s=_SAMPLE_SECONDS,
@@ -93,11 +120,25 @@ def _config(recipe: Recipe, workers: int) -> Any:
     config.multi_agent(policies={_POLICY}, policy_mapping_fn=lambda *_, **__: _POLICY)
     config.rl_module(model_config=network).debugging(log_level="ERROR", log_sys_usage=False)
     logging.getLogger("ray.rllib").setLevel(logging.ERROR)
-    try:
-        config.training(lr=tuning.pop("learning_rate"), **tuning).validate()
-    except ValueError as error:
-        raise InputError(f"RLlib refuses these hyperparameters: {error}") from error
+    _tune(config, tuning, min(scene.scenario.n_agents or 1 for scene in recipe.scenes))
     return config
+
+
+def _tune(config: Any, tuning: dict[str, Any], n_agents: int) -> None:
+    """A batch counts steps of worlds and a minibatch rows of agents, but RLlib compares the two."""
+    rows, steps = tuning.pop("minibatch_size"), tuning["train_batch_size_per_learner"]
+    if rows > steps * n_agents:
+        raise InputError(
+            f"minibatch_size is {rows}, but a batch of {steps} steps of {n_agents} agents has "
+            f"{steps * n_agents} rows. Lower it, or raise train_batch_size_per_learner."
+        )
+    try:
+        config.training(lr=tuning.pop("learning_rate"), minibatch_size=min(rows, steps), **tuning)
+        config.validate()
+    except ValueError as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"RLlib refuses these hyperparameters: {cause}") from error
+    config.training(minibatch_size=rows).experimental(_validate_config=rows <= steps)
 
 
 def _counts(runner: Any) -> Counter[str]:

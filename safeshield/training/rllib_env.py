@@ -26,7 +26,10 @@ class SceneEnv(MultiAgentEnv):
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__()
-        recipe = Recipe.from_dict(config["recipe"])
+        recipe, self._worker = (
+            Recipe.from_dict(config["recipe"]),
+            getattr(config, "worker_index", 0),
+        )
         self._simulators = [Simulator(scene.scenario, threads=1) for scene in recipe.scenes]
         self._worlds = np.array([scene.n_worlds for scene in recipe.scenes])
         self._raw, first = recipe.inputs == "raw", self._simulators[0]
@@ -37,7 +40,7 @@ class SceneEnv(MultiAgentEnv):
         self.action_spaces = dict.fromkeys(self.possible_agents, action_space(first.dim))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vectors, Any]:
-        super().reset(seed=seed)
+        super().reset(seed=None if seed is None else self._own(seed))
         scene = self.np_random.choice(len(self._worlds), p=self._worlds / self._worlds.sum())
         self._simulator, self._tally = self._simulators[scene], self.tallies[scene]
         self.agents = list(range(self._simulator.n_agents))
@@ -60,6 +63,11 @@ class SceneEnv(MultiAgentEnv):
             dict.fromkeys(everyone, truncated),
             {},
         )
+
+    def _own(self, seed: int) -> int:
+        """RLlib adds a worker's index to an environment's, so its seeds repeat across workers."""
+        sequence = np.random.SeedSequence(seed, spawn_key=(self._worker,))
+        return int(sequence.generate_state(1, np.uint64)[0])
 
     def _look(self, observations: NDArray[np.float32]) -> Vectors:
         if not self._raw:
