@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from safeshield.shield.dynamics import Momentum, Unicycle
     from safeshield.shield.result import Cause, Result, Status
     from safeshield.shield.shield import Shield, project
+    from safeshield.tasks.pen import Pen
+    from safeshield.tasks.state import State
+    from safeshield.tasks.task import Task
 
 __version__ = "0.1.0"
 
@@ -36,6 +39,7 @@ _HOMES = {
     "Ellipsoid": "geometry.sets",
     "Measurement": "robot.tracks",
     "Momentum": "shield.dynamics",
+    "Pen": "tasks.pen",
     "Polytope": "geometry.sets",
     "Recorder": "evaluation.recordings.recorder",
     "Recording": "evaluation.recordings.recording",
@@ -46,7 +50,9 @@ _HOMES = {
     "Set": "geometry.sets",
     "SetFilter": "sensing.set_filter",
     "Shield": "shield.shield",
+    "State": "tasks.state",
     "Status": "shield.result",
+    "Task": "tasks.task",
     "Unicycle": "shield.dynamics",
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
@@ -63,6 +69,7 @@ __all__ = [
     "Measurement",
     "MissingExtraError",
     "Momentum",
+    "Pen",
     "Polytope",
     "Recorder",
     "Recording",
@@ -74,7 +81,9 @@ __all__ = [
     "Set",
     "SetFilter",
     "Shield",
+    "State",
     "Status",
+    "Task",
     "Unicycle",
     "compare",
     "evaluate",

@@ -42,6 +42,7 @@ def run(
     max_cycles: options.MaxCycles = None,
     cell: options.Cell = None,
     pairs: options.Set = None,
+    task: options.Task = None,
     as_json: options.Json = False,
     outs: Annotated[
         list[Path] | None,
@@ -53,7 +54,7 @@ def run(
     ] = None,
 ) -> None:
     """Run several policies on the same seeds, with and without the shield."""
-    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, False, pairs)
+    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, False, pairs, task)
     if shield is not None and settings.setdefault("shield", shield) != shield:
         raise InputError("shield is set twice: by its flag and by --set.")
     from safeshield.evaluation.comparison import SUFFIXES, compare
@@ -94,18 +95,24 @@ def _split(text: str) -> list[str]:
 
 
 def _print_runs(runs: list[dict[str, Any]], swept: str | None) -> None:
+    from safeshield.evaluation.formatting import label, task_metrics
+
     first, sweep = runs[0], [swept] if swept else []
     print("{scenario}: {episodes:,} episodes a row, seed {seed}".format(**first))
+    columns = _COLUMNS
+    if names := [name for name in task_metrics(first) if all(name in run for run in runs)]:
+        columns = {"collisions": "Collisions", **{name: label(name) for name in names}}
+        columns["intervention_rate"] = "Interventions"
     rows = [
         [
             *(str(run["swept"]) for _ in sweep),
             "on" if run["shield"] else "off",
             run["policy"],
-            *(_cell(run, name) for name in _COLUMNS),
+            *(_cell(run, name) for name in columns),
         ]
         for run in runs
     ]
-    results.print_table([*sweep, "Shield", "Policy", *_COLUMNS.values()], rows, len(sweep) + 2)
+    results.print_table([*sweep, "Shield", "Policy", *columns.values()], rows, len(sweep) + 2)
     print("± spans the 95% interval over episodes.")
     if any(run["differences"] for run in runs):
         print(f"* differs from {first['policy']} on the same seeds, at the 5% level.")

@@ -23,6 +23,7 @@ def run(
     cell: options.Cell = None,
     no_shield: options.NoShield = False,
     pairs: options.Set = None,
+    task: options.Task = None,
     workers: options.Workers = None,
     address: options.Address = None,
     as_json: options.Json = False,
@@ -38,7 +39,9 @@ def run(
 ) -> None:
     """Run a policy, and measure collisions, arrivals and the shield's interventions."""
     limits = results.thresholds(max_collisions, max_intervention_rate, min_arrival_rate)
-    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
+    settings = options.scenario_settings(
+        agents, dim, noise, max_cycles, cell, no_shield, pairs, task
+    )
     targets = results.targets(page, outs)
     from safeshield.evaluation.evaluate import evaluate
     from safeshield.evaluation.outputs import output_path

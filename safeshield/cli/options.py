@@ -23,6 +23,10 @@ MaxCycles = Annotated[
 ]
 Cell = Annotated[str | None, typer.Option("--cell", help="buffered or inflated.")]
 NoShield = Annotated[bool, typer.Option("--no-shield", help="Let bodies pass through each other.")]
+Task = Annotated[
+    str | None,
+    typer.Option("--task", metavar="FILE.py:NAME", help="Your own objective: a safeshield.Task."),
+]
 Workers = Annotated[
     int | None, typer.Option("--workers", help="How many of Ray's processes run episodes.")
 ]
@@ -56,12 +60,13 @@ def scenario_settings(
     cell: str | None,
     no_shield: bool,
     pairs: list[str] | None,
+    task: str | None = None,
 ) -> dict[str, Any]:
     """The flags that were given, as keywords for `load_scenario`."""
     from safeshield.scenarios import scenario
 
     flags = {"n_agents": agents, "dim": dim, "noise": noise, "max_cycles": max_cycles, "cell": cell}
-    settings = parse_pairs("--set", pairs)
+    flags["task"], settings = task, parse_pairs("--set", pairs)
     given = {key: value for key, value in flags.items() if value is not None}
     given |= {"shield": False} if no_shield and settings.get("shield") is not False else {}
     if twice := settings.keys() & given.keys():

@@ -27,6 +27,7 @@ def run(
     cell: options.Cell = None,
     no_shield: options.NoShield = False,
     pairs: options.Set = None,
+    task: options.Task = None,
     side_by_side: Annotated[
         bool, typer.Option("--side-by-side", help="With and without the shield.")
     ] = False,
@@ -41,7 +42,9 @@ def run(
     fps: Annotated[float, typer.Option(help="Frames a second.")] = 20,
 ) -> None:
     """Draw one episode as an animation or a picture."""
-    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
+    settings = options.scenario_settings(
+        agents, dim, noise, max_cycles, cell, no_shield, pairs, task
+    )
     from safeshield.evaluation.recordings import npz_file
     from safeshield.evaluation.recordings.animation import Animation, run_clips
     from safeshield.evaluation.recordings.recording import Recording

@@ -42,6 +42,7 @@ def run(
     cell: options.Cell = None,
     no_shield: options.NoShield = False,
     pairs: options.Set = None,
+    task: options.Task = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint, if there is one.")
     ] = False,
@@ -59,7 +60,9 @@ def run(
     flags |= {"hyperparameters": options.parse_pairs("--param", param)}
     flags |= {"recipe": recipe, "resume": resume, "overwrite": overwrite, "out": out}
     flags |= {"threads": threads, "workers": workers, "address": address}
-    settings = options.scenario_settings(agents, dim, noise, max_cycles, cell, no_shield, pairs)
+    settings = options.scenario_settings(
+        agents, dim, noise, max_cycles, cell, no_shield, pairs, task
+    )
     settings |= {key: value for key, value in flags.items() if value is not None}
     try:
         with TrainingBar() as bar:
@@ -70,4 +73,6 @@ def run(
         raise typer.Exit(INTERRUPTED) from None
     print(f"Trained for {summary['agent_steps']:,} agent-steps in {summary['seconds']:.0f} s.")
     print(f"At the end, while exploring: {describe(summary)} in all of training.")
-    print(f"The policy is in {out}; pass that to --policy.")
+    print(
+        f"The policy is in {out}; pass that to --policy{f', with --task {task}' if task else ''}."
+    )

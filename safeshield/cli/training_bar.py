@@ -12,6 +12,10 @@ def describe(summary: dict[str, Any]) -> str:
     names = {"arrival_rate": "arrival", "intervention_rate_en_route": "interventions"}
     latest = summary["latest"]
     rates = [f"{word} {latest[key]:.1%}" for key, word in names.items() if key in latest]
+    if "task" in summary:  # Arrival may mean nothing to it.
+        own = [key for key in latest if key == "return" or key.endswith("/final")]
+        words = (key.removeprefix("task/").removesuffix("/final") for key in own)
+        rates = [f"{word} {latest[key]:.3g}" for word, key in zip(words, own, strict=True)]
     return ", ".join([*rates, f"collisions {summary['collisions']:,}"])
 
 

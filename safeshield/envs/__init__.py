@@ -12,6 +12,7 @@ from safeshield.wrappers.mpe import shield_mpe
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
+    from torchrl.envs import EnvBase
 
 __all__ = [
     "BatchEnv",
@@ -24,6 +25,7 @@ __all__ = [
     "parallel_env",
     "sb3_vec_env",
     "shield_mpe",
+    "torchrl_env",
 ]
 
 
@@ -36,3 +38,17 @@ def sb3_vec_env(scenario: ScenarioLike = "random", n_worlds: int = 32, **setting
     from safeshield.envs.sb3 import AgentRows
 
     return AgentRows(batch_env(scenario, n_worlds, **settings))
+
+
+def torchrl_env(
+    scenario: ScenarioLike = "random", n_worlds: int = 256, *, device: Any = "cpu", **settings: Any
+) -> "EnvBase":
+    """A TorchRL environment that steps all worlds in one call. It takes what `batch_env` takes.
+
+    Args:
+        device: Where its tensors are put. The worlds are stepped on the CPU.
+    """
+    require("torchrl", "torchrl")
+    from safeshield.envs.torch_rl import TorchEnv
+
+    return TorchEnv(batch_env(scenario, n_worlds, **settings)._simulator, device)

@@ -1,5 +1,6 @@
 """Many worlds as plain arrays: the fastest view."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from safeshield.sensing.rng import spawn_seeds
 from safeshield.simulation.infos import info_arrays
 from safeshield.simulation.records import OUTCOME, collision_counts
 from safeshield.simulation.simulator import Simulator
+from safeshield.tasks.task import Task
 
 Observations = NDArray[np.float32]
 Flags = NDArray[np.bool_]
@@ -34,7 +36,7 @@ class BatchEnv:
         self._simulator, self.scenario = simulator, simulator.scenario
         self.n_worlds, self.n_agents = simulator.n_worlds, simulator.n_agents
         self.dim = simulator.dim
-        self.observation_space = vector_space(simulator.observation_size)
+        self.observation_space = vector_space(simulator.observation_size, simulator.made_for())
         self.action_space = action_space(self.dim)
         self._outcomes = np.zeros((self.n_worlds, self.n_agents), OUTCOME)
 
@@ -47,10 +49,22 @@ class BatchEnv:
     def goals(self) -> Floats:
         return self._simulator.goals
 
-    def reset(self, seed: int | None = None) -> tuple[Observations, dict[str, Any]]:
-        """Start every world anew. With a seed, a world does not depend on how many there are."""
+    @property
+    def task(self) -> Task | None:
+        """This environment's own copy of the task."""
+        return self._simulator.task and self._simulator.task.task
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Start every world anew. With a seed, a world does not depend on how many there are.
+
+        Args:
+            options: ``positions`` and ``goals`` of shape (N, dim) or (W, N, dim), and ``headings``
+                of shape (N,) or (W, N). They hold for these episodes only.
+        """
         seeds = None if seed is None else spawn_seeds(seed, self.n_worlds)
-        observations = self._simulator.reset(seeds)
+        observations = self._simulator.reset(seeds, options=options)
         return observations, self._info(np.zeros_like(self._outcomes), observations[:0])
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
@@ -78,6 +92,7 @@ class BatchEnv:
             "bystander_contacts": worlds["bystander_contacts"].copy(),
             "clearance": worlds["clearance"].copy(),
             "final_obs": final,
+            **self._simulator.figures,
         }
 
 

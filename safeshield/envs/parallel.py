@@ -10,14 +10,16 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
 
 from safeshield._checks import Floats, floats
+from safeshield._compile import Table
 from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
 from safeshield.rendering.renderer import FPS, MODES, Renderer
 from safeshield.scenarios.loading import ScenarioLike, load_scenario
 from safeshield.sensing.rng import spawn_seeds
-from safeshield.simulation.infos import info_dicts
+from safeshield.simulation.infos import add_figures, info_dicts
 from safeshield.simulation.records import OUTCOME
 from safeshield.simulation.simulator import Simulator
+from safeshield.tasks.task import Task
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
@@ -60,8 +62,10 @@ class Navigation(ParallelEnv):
         count, dim = simulator.n_agents, simulator.dim
         self.possible_agents = [f"agent_{i}" for i in range(count)]
         self.agents: list[str] = []
-        size = simulator.observation_size
-        self.observation_spaces = {name: vector_space(size) for name in self.possible_agents}
+        size, made_for = simulator.observation_size, simulator.made_for()
+        self.observation_spaces = {
+            name: vector_space(size, made_for) for name in self.possible_agents
+        }
         self.action_spaces = {name: action_space(dim) for name in self.possible_agents}
         self.state_space = vector_space(4 * dim * simulator.bodies.shape[1])
 
@@ -81,6 +85,11 @@ class Navigation(ParallelEnv):
         return self._simulator.goals[0]
 
     @property
+    def task(self) -> Task | None:
+        """This environment's own copy of the task."""
+        return self._simulator.task and self._simulator.task.task
+
+    @property
     def max_cycles(self) -> int:
         return self._simulator.max_cycles
 
@@ -91,9 +100,11 @@ class Navigation(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
-        observations = self._simulator.reset(None if seed is None else spawn_seeds(seed, 1))
+        """``options`` may set ``positions``, ``goals`` and ``headings``, as arrays or by name."""
+        seeds = None if seed is None else spawn_seeds(seed, 1)
+        observations = self._simulator.reset(seeds, options=options)
         names = self.agents = self.possible_agents.copy()
-        infos = info_dicts(np.zeros(len(names), OUTCOME), self._simulator.dim)
+        infos = self._infos(np.zeros(len(names), OUTCOME))
         if self.render_mode == "human":
             self.render()
         return dict(zip(names, observations[0], strict=True)), dict(zip(names, infos, strict=True))
@@ -116,7 +127,7 @@ class Navigation(ParallelEnv):
             dict(zip(names, outcomes["reward"].tolist(), strict=False)),
             dict.fromkeys(names, terminated),
             dict.fromkeys(names, truncated),
-            dict(zip(names, info_dicts(outcomes, simulator.dim), strict=False)),
+            dict(zip(names, self._infos(outcomes), strict=False)),
         )
 
     def render(self) -> NDArray[np.uint8] | None:
@@ -128,12 +139,13 @@ class Navigation(ParallelEnv):
 
     def state(self) -> NDArray[np.float32]:
         """For each agent and then each bystander: true position, goal, last step and heading."""
-        bodies, dim = self._simulator.bodies[0], self._simulator.dim
-        angles = bodies["heading"]
-        headings = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        headings *= self.scenario.dynamics == "unicycle"
-        parts = bodies["position"], self._simulator.trips[0]["goal"], bodies["velocity"], headings
-        return np.hstack([part[:, :dim] for part in parts]).astype(np.float32).ravel()
+        return self._simulator.states()[0]
+
+    def _infos(self, outcomes: Table) -> list[dict[str, Any]]:
+        infos = info_dicts(outcomes, self._simulator.dim)
+        if self._simulator.task:
+            add_figures(infos, self._simulator.figures)
+        return infos
 
     def _stacked(self, actions: Mapping[str, ArrayLike]) -> NDArray[Any]:
         names, dim = self.agents, self._simulator.dim

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from safeshield._checks import floats
 from safeshield.envs.batch import BatchEnv
 from safeshield.errors import InputError
-from safeshield.simulation.infos import info_dicts
+from safeshield.simulation.infos import add_figures, info_dicts
 
 
 class AgentRows(VecEnv):
@@ -23,7 +23,7 @@ class AgentRows(VecEnv):
 
     Attributes:
         last_info: The rows' latest ``reward``, ``intervened`` and ``arrived`` as arrays, and the
-            worlds' ``collisions``.
+            worlds' ``collisions``. A task's figures are there too, each as ``task/NAME``.
     """
 
     render_mode = None
@@ -37,8 +37,18 @@ class AgentRows(VecEnv):
         super().__init__(sum(counts), batches[0].observation_space, batches[0].action_space)
 
     def reset(self) -> NDArray[np.float32]:
+        """Options are those of `BatchEnv.reset`, and the same for all rows."""
+        options = self._options[0]
+        if any(
+            own.keys() != options.keys() or repr(own) != repr(options)
+            for own in self._options[1:]
+            if own or options
+        ):
+            raise InputError(
+                "The rows share their worlds. Give set_options one dictionary for all."
+            )
         pairs = zip(self.batches, self._seeds, strict=False)
-        observations = [np.concatenate(batch.reset(seed)[0]) for batch, seed in pairs]
+        observations = [np.concatenate(batch.reset(seed, options)[0]) for batch, seed in pairs]
         self._reset_seeds()
         self._reset_options()
         return np.concatenate(observations)
@@ -64,8 +74,10 @@ class AgentRows(VecEnv):
             actions.reshape(batch.n_worlds, each, batch.dim)
         )
         ended, arrived = np.repeat(terminated | truncated, each), info["arrived"].ravel()
+        figures = {name: info[name].ravel() for name in batch._simulator.figures}
         if self._step_infos:
             infos += info_dicts(batch._outcomes.ravel(), batch.dim)
+            add_figures(infos[first:], figures)
         else:
             infos += [{}] * len(actions)
         finals = info["final_obs"].reshape(-1, observations.shape[-1])
@@ -82,7 +94,7 @@ class AgentRows(VecEnv):
             "intervened": info["intervened"].ravel(),
             "arrived": arrived,
             "collisions": info["collisions"],
-        }
+        } | {f"task/{name}": values for name, values in figures.items()}
 
     def close(self) -> None:
         for batch in self.batches:

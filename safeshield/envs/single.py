@@ -1,7 +1,7 @@
 """One learner among agents that run a fixed policy, as a Gymnasium environment."""
 
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -11,10 +11,12 @@ from safeshield._checks import Floats, floats
 from safeshield._compile import Table
 from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
+from safeshield.policies.base import Policy, actions_for
 from safeshield.rendering.renderer import FPS, MODES, Renderer
-from safeshield.simulation.infos import info_dicts
+from safeshield.simulation.infos import add_figures, info_dicts
 from safeshield.simulation.records import OUTCOME
 from safeshield.simulation.simulator import Simulator
+from safeshield.tasks.task import Task
 
 Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]
@@ -22,29 +24,24 @@ Observations = NDArray[np.float32]
 _ASSIGNED = -1  # What Gymnasium gives as the seed of a generator that the user has set.
 
 
-class Others(Protocol):
-    """What moves the agents that do not learn. Every `Policy` will do."""
-
-    def reset(self, seeds: NDArray[np.uint64], rows: Flags | None = None) -> None: ...
-
-    def __call__(self, observations: ArrayLike) -> Floats: ...
-
-
 class Learners:
     """The first agent of each world, with the rest moved by ``others``."""
 
-    def __init__(self, simulator: Simulator, others: Others) -> None:
+    def __init__(self, simulator: Simulator, others: Policy) -> None:
         self.simulator, self._others = simulator, others
         self._observations: Observations | None = None
 
     def reset(
-        self, generators: Sequence[np.random.Generator], chosen: Flags | None = None
+        self,
+        generators: Sequence[np.random.Generator],
+        chosen: Flags | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> Observations:
         """Start the chosen worlds, by default all, each from its own generator."""
         count = self.simulator.n_agents
         seeds = np.array([rng.integers(2**64, size=count, dtype=np.uint64) for rng in generators])
         seeds = seeds.reshape(-1, count)
-        self._observations = self.simulator.reset(seeds[:, 0], chosen, self._observations)
+        self._observations = self.simulator.reset(seeds[:, 0], chosen, self._observations, options)
         self._others.reset(
             seeds[:, 1:].ravel(), None if chosen is None else chosen.repeat(count - 1)
         )
@@ -56,9 +53,12 @@ class Learners:
         if self._observations is None:
             raise InputError("Call reset() before step().")
         if simulator.n_agents > 1:
-            moves = np.concatenate([moves, self._others(self._observations[:, 1:])], axis=1)
+            sight = simulator.sight(self._observations).part(np.s_[:, 1:])
+            moves = np.concatenate([moves, actions_for(self._others, sight)], axis=1)
         self._observations, outcomes = simulator.step(moves)
         terminated = outcomes["arrived"][:, 0] & (not simulator.scenario.new_goals)
+        if simulator.task:
+            terminated = simulator.task.terminated_for(0)
         late = simulator.worlds["steps"] >= simulator.worlds["max_cycles"]
         return (
             self._observations[:, 0].copy(),
@@ -74,18 +74,19 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     Action, observation, reward and info are one agent's in `Navigation`. The info's ``cost`` is 1
     for an intervention plus 1 for a collision, and ``is_success`` repeats ``arrived``.
 
-    **End**: terminated once the learner has arrived, truncated after ``max_cycles`` steps.
+    **End**: terminated once the learner has arrived, or when a task's ``terminated`` says so;
+    truncated after ``max_cycles`` steps.
     """
 
     metadata = {"render_modes": list(MODES), "render_fps": FPS}  # noqa: RUF012
     _seeded = True  # For a pickle of release 0.1, which does not say.
 
     def __init__(
-        self, simulator: Simulator, others: Others, render_mode: str | None = None
+        self, simulator: Simulator, others: Policy, render_mode: str | None = None
     ) -> None:
         self._learners, self.scenario = Learners(simulator, others), simulator.scenario
         self._seeded = False
-        self.observation_space = vector_space(simulator.observation_size)
+        self.observation_space = vector_space(simulator.observation_size, simulator.made_for())
         self.action_space = action_space(simulator.dim)
         self._renderer, self.render_mode = Renderer(simulator, render_mode), render_mode
 
@@ -98,6 +99,11 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     def goals(self) -> Floats:
         return self._learners.simulator.goals[0]
 
+    @property
+    def task(self) -> Task | None:
+        """This environment's own copy of the task."""
+        return self._learners.simulator.task and self._learners.simulator.task.task
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
@@ -105,7 +111,7 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
         self._seeded |= seed is not None or self._np_random_seed == _ASSIGNED
         if not self._seeded:  # Copies would otherwise share their generator, and so their worlds.
             self._np_random = self._np_random_seed = None
-        observation = self._learners.reset([self.np_random])[0]
+        observation = self._learners.reset([self.np_random], options=options)[0]
         if self.render_mode == "human":
             self.render()
         return observation, self._info(np.zeros(1, OUTCOME))
@@ -127,4 +133,5 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
 
     def _info(self, outcomes: Table) -> dict[str, Any]:
         (info,) = info_dicts(outcomes, self.scenario.dim)
+        add_figures([info], self._learners.simulator.figures)
         return info | {"is_success": info["arrived"]}

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from safeshield._checks import Floats, choice, floats
 from safeshield._compile import Table
-from safeshield.envs.single import Flags, Learners, Observations, Others
+from safeshield.envs.single import Flags, Learners, Observations
 from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
+from safeshield.policies.base import Policy
 from safeshield.rendering.renderer import FPS, Renderer
 from safeshield.simulation.infos import info_arrays
 from safeshield.simulation.records import OUTCOME
@@ -34,11 +35,13 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
     _renderers: Sequence[Renderer] = ()  # Gymnasium closes even one whose settings were refused.
 
     def __init__(
-        self, simulator: Simulator, others: Others, render_mode: str | None = None
+        self, simulator: Simulator, others: Policy, render_mode: str | None = None
     ) -> None:
         self._learners, self.scenario = Learners(simulator, others), simulator.scenario
         self.num_envs = simulator.n_worlds
-        self.single_observation_space = vector_space(simulator.observation_size)
+        self.single_observation_space = vector_space(
+            simulator.observation_size, simulator.made_for()
+        )
         self.single_action_space = action_space(simulator.dim)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -53,7 +56,10 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
-        """World ``i`` gets ``seed + i``. The option ``reset_mask`` picks the worlds to reset."""
+        """World ``i`` gets ``seed + i``. The option ``reset_mask`` picks the worlds to reset.
+
+        The other options are those of `BatchEnv.reset`.
+        """
         count, mask = self.num_envs, (options or {}).get("reset_mask")
         chosen = np.ones(count, bool) if mask is None else floats("reset_mask", mask, count) > 0
         seeds = range(seed, seed + count) if isinstance(seed, int) else seed
@@ -62,7 +68,7 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         for i, own in enumerate(() if seeds is None else seeds):
             if own is not None and chosen[i]:
                 self._generators[i] = seeding.np_random(own)[0]
-        observations = self._restart(chosen)
+        observations = self._restart(chosen, options)
         return observations, self._info(np.zeros(count, OUTCOME), chosen)
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
@@ -83,12 +89,14 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         for renderer in self._renderers:
             renderer.close()
 
-    def _restart(self, chosen: Flags) -> Observations:
-        self._ended &= ~chosen
+    def _restart(self, chosen: Flags, options: dict[str, Any] | None = None) -> Observations:
         unseeded = np.random.default_rng()  # Not kept, so that copies go their own ways.
         generators = [self._generators[i] or unseeded for i in np.flatnonzero(chosen)]
-        return self._learners.reset(generators, None if chosen.all() else chosen)
+        observations = self._learners.reset(generators, None if chosen.all() else chosen, options)
+        self._ended &= ~chosen
+        return observations
 
     def _info(self, outcomes: Table, present: Flags) -> dict[str, Any]:
         info = info_arrays(outcomes, self.scenario.dim) | {"is_success": outcomes["arrived"]}
+        info |= {name: each[:, 0] for name, each in self._learners.simulator.figures.items()}
         return info | {f"_{key}": present for key in info}

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from safeshield.evaluation.task_figures import PREFIX
+
 
 class Line(NamedTuple):
     label: str
@@ -33,10 +35,23 @@ FORMATS = {
 """Each metric's label, and the pattern of its values."""
 
 
+def label(name: str) -> str:
+    if name in FORMATS:
+        return FORMATS[name][0]
+    figure, _, when = name.removeprefix(PREFIX).rpartition("/")
+    return f"{figure}, {'at the end' if when == 'final' else 'mean'}"
+
+
+def task_metrics(summary: dict[str, Any]) -> list[str]:
+    """What a run with a task is judged by: the task's own figures, and the return."""
+    figures = [name for name in summary if name.startswith(PREFIX)]
+    return [*figures, "mean_return"] if "task" in summary["settings"] else []
+
+
 def shown(name: str, value: float | None) -> str:
     if value is None:
         return "n/a"
-    pattern = FORMATS[name][1]
+    pattern = FORMATS[name][1] if name in FORMATS else "{:,.4g}"
     return percent(value) if pattern == _SHARE else pattern.format(value)
 
 
@@ -55,6 +70,8 @@ def headline(summary: dict[str, Any]) -> str:
     if "noise" in (settings := summary["settings"]):
         parts.append(f"noise {settings['noise']:g} m")
         parts.append(f"{settings['cell']} cell" if settings["shield"] else "no shield")
+    if "task" in settings:
+        parts.append(f"task {settings['task']}")
     return ", ".join(parts)
 
 
@@ -68,10 +85,10 @@ def lines(summary: dict[str, Any]) -> dict[str, Line]:
         "mean_return": summary["mean_return"] is not None,
     }
     found = {}
-    for name, (label, _) in FORMATS.items():
-        if applies.get(name, True):
+    for name in ("collisions", *(own := task_metrics(summary)), *FORMATS):
+        if applies.get(name, not own or summary[name] is not None):
             ends = summary["intervals"].get(name)
-            found[name] = Line(label, shown(name, summary[name]), _span(name, ends))
+            found[name] = Line(label(name), shown(name, summary[name]), _span(name, ends))
     return found
 
 

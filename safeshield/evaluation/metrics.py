@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.evaluation.tally import correction_lengths
+from safeshield.evaluation.task_figures import PREFIX, task_ratios
 from safeshield.shield.result import Cause
 from safeshield.simulation.records import collision_counts
 
@@ -42,7 +43,7 @@ def ratios(shares: Table, episodes: Table | None = None) -> dict[str, Ratio]:
         found["makespan"] = episodes["makespan"], each * (shares["agents"] > 0)
         found["collisions_per_episode"] = collision_counts(episodes).astype(float), each
         found["miss_rate"] = episodes["misses"], episodes["estimates"]
-    return found
+    return found | task_ratios(shares)
 
 
 def columns(shares: Table, episodes: Table | None = None) -> dict[str, NDArray[Any]]:
@@ -119,7 +120,7 @@ def _influence(ratio: Ratio) -> Floats:
 
 
 def _bounded(name: str, ends: Interval) -> Interval:
-    if ends is None or name == "mean_return":
+    if ends is None or name == "mean_return" or name.startswith(PREFIX):
         return ends
     return [max(ends[0], 0.0), min(ends[1], 1.0 if "_rate" in name else math.inf)]
 

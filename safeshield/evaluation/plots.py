@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from safeshield.evaluation.formatting import FORMATS
+from safeshield.evaluation.formatting import FORMATS, label, task_metrics
 from safeshield.rendering import palette
 
 _TITLES = {"collisions_per_episode": "Collisions in an episode"} | {
@@ -39,14 +39,19 @@ def plot_comparison(runs: list[Run], swept: str | None, file_format: str) -> byt
         series.setdefault((run["policy"], run["shield"]), []).append(run)
     looks = zip(itertools.cycle(palette.SERIES), itertools.cycle(_MARKERS))
     styles = dict(zip(policies, looks, strict=False))
+    titles = _TITLES
+    if names := task_metrics(runs[0]):
+        names = [name for name in names if all(name in run for run in runs)]
+        names = [*names[-5:], "intervention_rate", "mean_correction", "hold_rate", "arrival_rate"]
+        titles = dict([next(iter(_TITLES.items())), *((name, label(name)) for name in names[:5])])
     figure = Figure(figsize=(12, 7.5), layout="constrained")
-    for axes, (name, title) in zip(figure.subplots(2, 3).flat, _TITLES.items(), strict=True):
+    for axes, (name, title) in zip(figure.subplots(2, 3).flat, titles.items(), strict=True):
         ticks = _prepare(axes, title, swept, [r["swept"] for r in next(iter(series.values()))])
         handles = []
         for i, ((policy, shield), own) in enumerate(series.items()):
             shift = (i - (len(series) - 1) / 2) * (_DODGE * np.ptp(ticks) or 1 / len(series))
             handles.append(_draw(axes, ticks + shift, own, name, shield, *styles[policy]))
-        if "_rate" in name:
+        if "_rate" in name and name in FORMATS:
             low, high = axes.get_ylim()
             margin = _MARGIN * (min(high, 1) - max(low, 0))  # Too little for a tick beyond 100%.
             axes.set_ylim(max(low, -margin), min(high, 1 + margin))

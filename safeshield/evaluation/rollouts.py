@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield.evaluation.tally import TRACK, Tallies, add_step, new_tracks
-from safeshield.policies.base import agent_seeds
+from safeshield.evaluation.task_figures import FigureSums, shortest_paths, with_figures
+from safeshield.policies.base import actions_for, agent_seeds
 from safeshield.policies.loading import PolicyLike, load_policy
 from safeshield.rendering.frames import Stage
 from safeshield.scenarios.resolved import ResolvedScenario
@@ -55,8 +56,12 @@ class Runner:
         slots, tracks = np.arange(simulator.n_worlds), np.zeros(shape, TRACK)
         observations = self._start(np.resize(seeds, len(slots)), None, None, tracks)
         slots[len(seeds) :], started, reported = -1, min(len(seeds), len(slots)), 0.0
+        sums = FigureSums(simulator.figures, tallies.shares.shape)
         while (running := slots >= 0).any():
-            observations, outcomes = simulator.step(self.policy(observations))
+            observations, outcomes = simulator.step(
+                actions_for(self.policy, simulator.sight(observations))
+            )
+            sums.add(slots, simulator.figures)
             add_step(tallies, slots, tracks, worlds, simulator.bodies, outcomes, scenario.new_goals)
             ended = np.flatnonzero(running & (worlds["terminated"] | worlds["truncated"]))
             slots[ended] = -1
@@ -70,6 +75,8 @@ class Runner:
                 advance(-reported + (reported := started - float(left.sum())))
         if scenario.errors != "gaussian":  # Then nobody looks for misses.
             tallies.episodes["estimates"] = 0
+        if task := simulator.task:
+            return with_figures(tallies, sums.sums, sums.finals, task.task.uses_goals)
         return tallies
 
     def _start(
@@ -89,7 +96,7 @@ class Runner:
             simulator.positions[some],
             simulator.goals[some],
             simulator.resolved.specs["max_step"][:count],
-            simulator.shortest_paths(some),
+            shortest_paths(simulator, some),
         )
         return observations
 

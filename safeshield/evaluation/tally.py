@@ -186,8 +186,8 @@ def add_step(
 
 def total(shares: Table, axis: int) -> Table:
     """Combine rows of `SHARE` one after another, so that rounding does not depend on batches."""
-    totals = np.zeros(np.delete(shares.shape, axis), SHARE)
-    for name in SHARE.names or ():
+    totals = np.zeros(np.delete(shares.shape, axis), shares.dtype)
+    for name in shares.dtype.names or ():
         combine = np.maximum if name == "max_correction" else np.add
         totals[name] = combine.accumulate(shares[name], axis).take(-1, axis)
     return totals

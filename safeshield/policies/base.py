@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from safeshield._checks import Floats, floats, takes
 from safeshield._compile import Table, record
+from safeshield.errors import InputError
 from safeshield.sensing.rng import spawn_seeds
-from safeshield.simulation.observation import decode_observation
+from safeshield.simulation.observation import Sight, decode_observation
 
 _AGENT_STRIDE = np.uint64(0xD1342543DE82EF95)  # Odd and arbitrary: it sets agents' streams apart.
 
@@ -23,6 +24,12 @@ class Policy:
 
     memory_fields: ClassVar[dict[str, Any]] = {}
     """What a subclass remembers for each row, as numpy dtypes by name. It starts as zeros."""
+
+    lidar = 0
+    """How many ranges its observations must end with, if it needs any. A robot reads it too."""
+
+    lidar_range = 3.0
+    """What such a beam must read that hits nothing."""
 
     _memory: Table | None = None
 
@@ -49,9 +56,42 @@ class Policy:
     def __call__(self, observations: ArrayLike) -> Floats:
         """Actions for one observation, or for an array of them with any leading axes."""
         seen = np.ascontiguousarray(observations, np.float32)
-        rows, dim = seen.reshape(-1, seen.shape[-1]), decode_observation(seen).dim
+        return self._actions(seen, self._dim_of(seen))
+
+    def _dim_of(self, observations: NDArray[np.float32]) -> int | None:
+        try:
+            return decode_observation(observations, self.lidar).dim
+        except InputError:  # They may be a task's.
+            return None
+
+    def _actions(self, observations: NDArray[np.float32], dim: int | None) -> Floats:
+        rows = np.ascontiguousarray(observations).reshape(-1, observations.shape[-1])
         actions = floats("The policy's actions", self.act(rows), len(rows), dim)
-        return actions.reshape(*seen.shape[:-1], dim)
+        return actions.reshape(*observations.shape[:-1], actions.shape[1])
+
+    def _respond(self, sight: Sight) -> Floats:
+        """Act on the part of ``sight`` that it was made for, by default what agents are shown."""
+        self._check_lidar(sight.scenario)
+        return self(sight.own) if sight.is_plain else self._actions(sight.shown, sight.scenario.dim)
+
+    def _check_lidar(self, scenario: Any) -> None:
+        if self.lidar and (self.lidar, self.lidar_range) != (scenario.lidar, scenario.lidar_range):
+            raise InputError(
+                f"The policy needs lidar={self.lidar} and lidar_range={self.lidar_range:g}, but "
+                f"the scenario has {scenario.lidar} and {scenario.lidar_range:g}."
+            )
+
+
+class Navigator(Policy):
+    """A policy that goes by goal and neighbours, whatever a task or a lidar shows besides."""
+
+    def _respond(self, sight: Sight) -> Floats:
+        return self(sight.navigation)
+
+
+def actions_for(policy: Policy, sight: Sight) -> Floats:
+    """A policy's actions in any scenario, with the leading axes of ``sight``."""
+    return policy._respond(sight)
 
 
 class PerAgent(Policy):
@@ -61,10 +101,12 @@ class PerAgent(Policy):
         self.function = function
 
     def act(self, observations: NDArray[np.float32]) -> ArrayLike:
-        dim = decode_observation(observations).dim
-        return np.array(
-            [floats("The policy's action", self.function(o), dim) for o in observations]
-        )
+        return self._actions(observations, self._dim_of(observations))
+
+    def _actions(self, observations: NDArray[np.float32], dim: int | None) -> Floats:
+        rows = observations.reshape(-1, observations.shape[-1])
+        actions = np.array([floats("The policy's action", self.function(row), dim) for row in rows])
+        return actions.reshape(*observations.shape[:-1], actions.shape[-1])
 
 
 class Predictor(Policy):

@@ -20,6 +20,7 @@ Array: TypeAlias = NDArray[Any]
 _TINY = 1e-9  # Metres. A shorter vector has no direction.
 _HORIZON = 6.0  # How far closeness reaches, in the agent's radius plus its step.
 _GOAL_SCALES = 0.5, 2.0, 10.0  # The goal's distance is shown up to each of these, in that unit.
+_NEAR = 5.0  # In steps: within this gap, a beam is shown on a finer scale too.
 _ANGLES = np.arange(16) * np.pi / 8
 _CUBE = np.array([ray for ray in itertools.product((-1, 0, 1), repeat=3) if any(ray)])
 _RAYS = {
@@ -75,15 +76,43 @@ def goal_view(observations: Array) -> GoalView:
     beams = np.square(np.square(np.square(np.maximum(cosines, 0.0)))) * closeness
     sides = np.maximum(np.concatenate([directions, -directions]), 0.0) ** 2 * closeness
     parts = [
-        np.array([np.minimum(_length(seen.goal) / (scale * unit), 1.0) for scale in _GOAL_SCALES]),
-        turned(seen.velocity) / step,
-        turned(seen.heading),
+        _own_features(seen, axes),
         (cosines - things.rooms / step).max(axis=1, initial=-1.0),  # Above 0, a step is too long.
         beams.max(axis=1, initial=0.0),
         np.einsum("mkr,kr->mr", beams, (directions * velocities).sum(axis=0)),
         np.einsum("mkr,akr->mar", sides, velocities).reshape(-1, len(step)),
     ]
     return GoalView(np.concatenate(parts).T, axes)
+
+
+def lidar_feature_size(beams: int) -> int:
+    return len(_GOAL_SCALES) + 4 + 2 * beams
+
+
+def lidar_view(observations: Array, beams: int, reach: float) -> GoalView:
+    """The view of 2D observations that end with ranges, which leaves out neighbours and obstacles.
+
+    It needs nothing that a robot with a lidar and a goal does not have. The ranges are turned so
+    that the first lies along the way to the goal.
+    """
+    seen = Observation(*(part.T for part in decode_observation(observations, beams)))
+    axes, radius = _axes(seen.goal), seen.semi_axes.max(axis=0)
+    turn = np.arctan2(*axes[0, ::-1]) - np.arctan2(*seen.heading[::-1])
+    first, share = np.divmod(turn * (beams / (2 * np.pi)), 1.0)
+    around = (first.astype(int) + np.arange(beams + 1)[:, None]) % beams
+    gaps = np.maximum(np.take_along_axis(observations[:, -beams:].T, around, 0) - radius, 0.0)
+    far = np.maximum(1.0 - gaps / np.maximum(reach - radius, _TINY), 0.0) ** 2
+    near = np.maximum(1.0 - gaps / (_NEAR * seen.max_step), 0.0)
+    parts = [_own_features(seen, axes), *(c[:-1] + share * (c[1:] - c[:-1]) for c in (far, near))]
+    return GoalView(np.concatenate(parts).T, axes)
+
+
+def _own_features(seen: Observation, axes: Array) -> Array:
+    """The goal's distance, and the velocity and heading along the axes."""
+    unit = seen.semi_axes.max(axis=0) + seen.max_step
+    distances = [np.minimum(_length(seen.goal) / (scale * unit), 1.0) for scale in _GOAL_SCALES]
+    velocity, heading = (np.einsum("abr,br->ar", axes, v) for v in (seen.velocity, seen.heading))
+    return np.concatenate([distances, velocity / seen.max_step, heading])
 
 
 def _length(vectors: Array) -> Array:

@@ -29,6 +29,7 @@ class Model(Trained, Predictor):
 
     Attributes:
         stages: What turns an observation, or its features, into the model's input.
+        made_for: What our environments noted on its observation space, which a zip keeps too.
     """
 
     _stacked: Floats | None = None
@@ -40,12 +41,13 @@ class Model(Trained, Predictor):
         self.model, self.stages = model, stages_of(model, name)
         frames = math.prod(stage.frames for stage in self.stages if isinstance(stage, Stack))
         size, (dim,) = math.prod(seen.shape) // frames, acts.shape
+        self.made_for = dict(getattr(seen, "made_for", {}))
         try:
-            inputs = input_kind(size, dim)
+            inputs = self.made_for.get("inputs") or input_kind(size, dim)
         except InputError as error:
             hint = f" Were its frames stacked? {_REMEDY}" if dim in (2, 3) else ""
             raise InputError(f"{name}: {error}{hint}") from None
-        super().__init__(name, inputs, size, dim)
+        super().__init__(name, inputs, size, dim, self.made_for)
         if not self.stages:
             self._check_nothing_is_missing()
 
@@ -71,16 +73,22 @@ class Model(Trained, Predictor):
                 f"VecNormalize, NormalizeObservation or a stack of frames. {_REMEDY}"
             )
         normalized = getattr(self.model, "_last_original_obs", None) is not None
-        if last is None and normalized and self.model.get_vec_normalize_env() is None:
+        if (
+            (last is None or self.task)
+            and normalized
+            and self.model.get_vec_normalize_env() is None
+        ):
             warnings.warn(
                 f"{self.name} was trained inside VecNormalize, and will run without it. {_REMEDY}",
                 stacklevel=2,
             )
 
     def _could_be_ours(self, rows: Floats) -> bool:
-        if self.inputs == "goal_frame":
+        if self.task is not None:  # Nothing tells what a task's should look like.
+            return True
+        if self.inputs != "raw":
             return could_be_features(rows)
-        seen = decode_observation(rows)
+        seen = decode_observation(rows, self.lidar)
         sizes = seen.semi_axes, seen.neighbor_axes, seen.entries[..., : seen.dim]
         steps = np.linalg.norm(seen.velocity, axis=-1)
         return all((size >= 0).all() for size in sizes) and bool((steps <= 2 * seen.max_step).all())

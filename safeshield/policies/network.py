@@ -10,16 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._archives import DAMAGE, open_arrays
-from safeshield._checks import Floats, choice, dimension, finite, floats, whole
+from safeshield._checks import Floats, amount, choice, dimension, finite, floats, whole
 from safeshield._files import write_atomically
 from safeshield.errors import InputError
-from safeshield.policies.base import Policy
-from safeshield.policies.features import feature_size, goal_view
-from safeshield.simulation.observation import decode_observation
+from safeshield.policies.base import Navigator, Policy
+from safeshield.policies.features import (
+    GoalView,
+    feature_size,
+    goal_view,
+    lidar_feature_size,
+    lidar_view,
+)
+from safeshield.simulation.observation import Sight, decode_observation
+from safeshield.tasks.loading import how_to_name
 
-VERSION = 1
+VERSION = 2  # A policy with no task and no lidar is still written as version 1.
 POLICY_FILE = "policy.npz"
-INPUTS = "goal_frame", "raw"
+INPUTS = "goal_frame", "raw", "lidar"
 MOST_BYTES = 512 << 20
 
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -38,11 +45,36 @@ def input_kind(size: int, dim: int) -> str:
     return "raw"
 
 
-class Trained(Policy):
-    """A learnt function of observations, or of their `goal_view`. Subclasses define `forward`."""
+def view_of(observations: NDArray[Any], inputs: str, beams: int, reach: float) -> GoalView:
+    """The features that ``inputs`` names, of observations that end with that many ranges."""
+    if inputs == "lidar":
+        return lidar_view(observations, beams, reach)
+    return goal_view(observations[:, :-beams] if beams else observations)
 
-    def __init__(self, name: str, inputs: str, size: int, dim: int) -> None:
+
+class Trained(Policy):
+    """A learnt function of observations, or of a view of them. Subclasses define `forward`.
+
+    Args:
+        made_for: As `Simulator.made_for` gives it.
+
+    Attributes:
+        task: The name of the task whose own observations it takes, if it does.
+    """
+
+    task: str | None = None
+
+    def __init__(
+        self, name: str, inputs: str, size: int, dim: int, made_for: Mapping[str, Any] | None = None
+    ) -> None:
         self.name, self.inputs, self.size, self.dim = name, inputs, size, dim
+        if made_for and "task" in made_for:
+            self.task = str(np.asarray(made_for["task"]).item())
+        if made_for and "lidar" in made_for:
+            self.lidar = whole("lidar", np.asarray(made_for["lidar"]).item())
+            self.lidar_range = amount("lidar_range", np.asarray(made_for["lidar_range"]).item())
+        if inputs == "lidar" and (dim, size) != (2, lidar_feature_size(self.lidar or -1)):
+            raise InputError(f"{size} inputs in {dim}D are no view of {self.lidar} beams.")
 
     def forward(self, inputs: Floats) -> Floats:
         raise NotImplementedError
@@ -52,15 +84,38 @@ class Trained(Policy):
         self._check_fit(observations)
         if self.inputs == "raw":
             return self.forward(observations.astype(float)).astype(np.float32)
-        view = goal_view(observations.astype(float, order="F"))
+        view = view_of(
+            observations.astype(float, order="F"), self.inputs, self.lidar, self.lidar_range
+        )
         return view.to_world(self.forward(view.features)).astype(np.float32)
 
+    def _dim_of(self, observations: NDArray[np.float32]) -> int:
+        return self.dim
+
+    def _respond(self, sight: Sight) -> Floats:
+        self._check_lidar(sight.scenario)
+        if self.task is None:
+            return self(sight.own if self.lidar else sight.navigation)
+        if sight.shown is sight.own:
+            raise InputError(self._needs_task())
+        return self(sight.shown)
+
+    def _needs_task(self) -> str:
+        return (
+            f"{self.name} takes the {self.size} numbers that the task {self.task} observes. "
+            + how_to_name(str(self.task))
+        )
+
     def _check_fit(self, observations: NDArray[np.float32]) -> None:
-        seen = decode_observation(observations)
+        if self.task is not None:
+            if (size := observations.shape[-1]) != self.size:
+                raise InputError(f"The observations have {size} numbers, but {self._needs_task()}")
+            return
+        seen = decode_observation(observations, self.lidar)
         if seen.dim != self.dim:
             raise InputError(f"{self.name} was trained in {self.dim}D, but dim is {seen.dim}.")
         if self.inputs == "raw" and observations.shape[-1] != self.size:
-            wanted = len(decode_observation(np.zeros(self.size)).centers)
+            wanted = len(decode_observation(np.zeros(self.size), self.lidar).centers)
             raise InputError(
                 f"{self.name} was trained with n_neighbors={wanted}, but the scenario has "
                 f"n_neighbors={seen.centers.shape[-2]}."
@@ -77,8 +132,10 @@ class Network(Trained):
             raise InputError(f"It has version {version}, but this release reads up to {VERSION}.")
         inputs = choice("inputs", given["inputs"].item(), INPUTS)
         dim = dimension("An action", given["dim"].item())
-        self._mean = finite("mean", given["mean"], feature_size(dim) if inputs != "raw" else None)
-        super().__init__(name, inputs, len(self._mean), dim)
+        self._mean = finite(
+            "mean", given["mean"], feature_size(dim) if inputs == "goal_frame" else None
+        )
+        super().__init__(name, inputs, len(self._mean), dim, given)
         self._scale = finite("scale", given["scale"], self.size)
         self._limit = float(floats("limit", given["limit"]).item())
         if not (self._scale.all() and self._limit > 0):
@@ -114,7 +171,7 @@ class Network(Trained):
         return values.clip(-1.0, 1.0)
 
 
-class Pretrained(Policy):
+class Pretrained(Navigator):
     """The package's own trained policy, in 2D or 3D, for any number of agents."""
 
     def __init__(self) -> None:

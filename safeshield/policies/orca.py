@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats, amount, require
 from safeshield.errors import InputError
-from safeshield.policies.base import Policy
+from safeshield.policies.base import Navigator
 from safeshield.policies.simple import Random, action_toward
 from safeshield.simulation.observation import Observation, decode_observation
 
@@ -15,7 +15,7 @@ _JITTER = 1e-3  # Of the preferred velocity, as RVO2's examples add to break exa
 _ANY_RANGE = 1e6  # The observation has already chosen the neighbours.
 
 
-class Orca(Policy):
+class Orca(Navigator):
     """Optimal reciprocal collision avoidance (van den Berg and others, 2011), in 2D.
 
     It takes each estimate's centre and velocity for the truth, and an obstacle for a short wall

@@ -34,11 +34,11 @@ from safeshield.geometry.vectors import (
     vec,
 )
 from safeshield.policies.agility import AGILITY_FIELDS, agility, note_motion
-from safeshield.policies.base import Policy
+from safeshield.policies.base import Policy, actions_for
 from safeshield.policies.loading import PolicyLike, load_policy, modifier
 from safeshield.policies.simple import Straight
 from safeshield.sensing.rng import uniform
-from safeshield.simulation.observation import Observation, decode_observation
+from safeshield.simulation.observation import Observation, Sight, decode_observation
 
 _LOOK_AHEAD = 4.0  # In radii.
 _PERSONAL_SPACE = 1.5  # In radii: a parked agent gives way within this gap.
@@ -69,13 +69,28 @@ class Sidestep(Policy):
 
     def __init__(self, policy: PolicyLike | None = None) -> None:
         self.policy = Straight() if policy is None else load_policy(policy)
+        self.lidar, self.lidar_range = self.policy.lidar, self.policy.lidar_range
 
     def reset(self, seeds: NDArray[np.uint64], rows: NDArray[np.bool_] | None = None) -> None:
         super().reset(~seeds, rows)
         self.policy.reset(seeds, rows)
 
     def act(self, observations: NDArray[np.float32]) -> Floats:
-        actions = np.array(self.policy(observations), order="C")
+        own = observations[:, : -self.lidar] if self.lidar else observations
+        return self._amended(self.policy(observations), own)
+
+    def _respond(self, sight: Sight) -> Floats:
+        self._check_lidar(sight.scenario)
+        if sight.is_plain:
+            return self(sight.own)
+        wishes, rows = actions_for(self.policy, sight), sight.navigation
+        actions = self._amended(
+            wishes.reshape(-1, wishes.shape[-1]), rows.reshape(-1, rows.shape[-1])
+        )
+        return actions.reshape(wishes.shape)
+
+    def _amended(self, wishes: Floats, observations: NDArray[np.float32]) -> Floats:
+        actions = np.array(wishes, order="C")
         seen = Observation(
             *(np.array(part, float, order="C") for part in decode_observation(observations))
         )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import Table, entry
-from safeshield.policies.base import Policy
+from safeshield.policies.base import Navigator
 from safeshield.sensing.rng import uniform
 from safeshield.simulation.observation import decode_observation
 
@@ -18,7 +18,7 @@ def action_toward(offsets: NDArray[Any], max_step: NDArray[Any]) -> Floats:
     return offsets / np.maximum(np.linalg.norm(offsets, axis=-1), max_step)[..., None]
 
 
-class Straight(Policy):
+class Straight(Navigator):
     """Heads for the goal at top speed."""
 
     def act(self, observations: NDArray[np.float32]) -> Floats:
@@ -26,7 +26,7 @@ class Straight(Policy):
         return action_toward(seen.goal, seen.max_step)
 
 
-class Chase(Policy):
+class Chase(Navigator):
     """Rams the nearest neighbour, or with none in sight the nearest obstacle or else the goal."""
 
     def act(self, observations: NDArray[np.float32]) -> Floats:
@@ -37,7 +37,7 @@ class Chase(Policy):
         return action_toward(target, seen.max_step)
 
 
-class Random(Policy):
+class Random(Navigator):
     """Draws each action uniformly."""
 
     def act(self, observations: NDArray[np.float32]) -> Floats:

@@ -14,6 +14,7 @@ from safeshield.geometry.table import shape_matrices
 from safeshield.rendering.cells import trace_cell
 from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.shield.bodies import longest_claim
+from safeshield.simulation.lidar import beam_angles
 from safeshield.simulation.simulator import Simulator
 
 TRAIL = 25
@@ -93,6 +94,18 @@ class Insight(NamedTuple):
     cell: Floats | None
 
 
+class Scan(NamedTuple):
+    """A lidar's ranges, anticlockwise from ``angle``."""
+
+    ranges: NDArray[np.float32]
+    angle: float
+
+    def offsets(self, dim: int) -> Floats:
+        """From the agent to the end of each beam, shape (beams, dim)."""
+        angles = self.angle + beam_angles(len(self.ranges))
+        return (self.ranges * np.array([np.cos(angles), np.sin(angles), 0 * angles])[:dim]).T
+
+
 class Focus(NamedTuple):
     """The agent whose reasons are shown, and its two steps from ``origin``."""
 
@@ -101,6 +114,7 @@ class Focus(NamedTuple):
     proposed: Floats
     executed: Floats
     insight: Insight | None
+    scan: Scan | None = None
 
 
 class Frame(NamedTuple):
@@ -111,6 +125,7 @@ class Frame(NamedTuple):
         goals: Shape (agents, dim).
         intervened: Shape (agents,).
         overlapping: Shape (agents,).
+        marks: What a task drew, as rows of `MARK`.
     """
 
     trails: Floats
@@ -119,6 +134,13 @@ class Frame(NamedTuple):
     overlapping: NDArray[np.bool_]
     focus: Focus | None
     caption: str
+    marks: Table | None = None
+
+
+def shown_goals(simulator: Simulator, world: int) -> Floats:
+    """One world's goals, which are NaN if its task has no use for them."""
+    goals = simulator.trips["goal"][world, : simulator.n_agents, : simulator.dim]
+    return goals * (np.nan if simulator.task and not simulator.task.task.uses_goals else 1.0)
 
 
 def insight_of(simulator: Simulator, agent: Table, estimates: Table) -> Insight:

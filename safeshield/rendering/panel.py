@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyArrowPatch
 
 from safeshield._checks import Floats
+from safeshield._compile import Table
 from safeshield.rendering import palette
 from safeshield.rendering.camera import Camera
 from safeshield.rendering.cells import DIRECTIONS
@@ -31,6 +32,9 @@ class Panel:
             self._lines(palette.FAINT).set_segments(list(camera.floor(stage.bounds)))
         solids = self._polygons(palette.OBSTACLE, 1.0 if stage.dim == 2 else 0.25)
         solids.set_verts([camera.silhouette(solid) for solid in stage.obstacles])
+        self._circles = self._add(PolyCollection([], linewidths=0))
+        self._strokes = self._add(LineCollection([], linewidths=1.3))
+        self._beams = self._lines(to_rgba(palette.BEAM, 0.6))
         self._cell = self._polygons(palette.CELL, 0.2 if stage.dim == 2 else 0.1)
         self._stems = self._lines(palette.OBSTACLE)
         self._trails = self._lines(to_rgba(palette.AGENT, 0.35))
@@ -63,11 +67,24 @@ class Panel:
             feet = np.column_stack([positions[:, :2], np.full(len(positions), stage.bounds[0, 2])])
             self._stems.set_segments(list(camera(np.stack([positions, feet], axis=1))))
         self._title.set_text(frame.caption)
+        if frame.marks is not None:
+            self._mark(frame.marks)
         if frame.focus:
             self._explain(frame.focus, positions[frame.focus.agent])
 
+    def _mark(self, marks: Table) -> None:
+        camera, dim = self._camera, self._stage.dim
+        circles, lines = marks[marks["radius"] > 0], marks[marks["radius"] == 0]
+        shapes = circles["radius"][:, None, None] ** 2 * np.eye(dim)
+        self._circles.set_verts(camera.ellipses(circles["start"][:, :dim], shapes))
+        self._circles.set_facecolor(circles["color"] / 255)
+        ends = np.stack([lines["start"], lines["end"]], axis=1)[..., :dim]
+        self._strokes.set(segments=list(camera(ends)), color=lines["color"] / 255)
+
     def _explain(self, focus: Focus, position: Floats) -> None:
         camera, insight = self._camera, focus.insight
+        ends = position + focus.scan.offsets(len(position)) if focus.scan else []
+        self._beams.set_segments([camera(np.array([position, end])) for end in ends])
         self._estimates.set_verts(camera.ellipses(*insight[:2]) if insight else [])
         if insight and insight.cell is not None:
             self._cell.set_verts(

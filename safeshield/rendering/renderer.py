@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._checks import Floats, choice
-from safeshield.rendering.frames import TRAIL, Focus, Frame, Stage, insight_of
+from safeshield.rendering.frames import TRAIL, Focus, Frame, Scan, Stage, insight_of, shown_goals
 from safeshield.rendering.overlaps import Overlaps
 from safeshield.simulation.simulator import Simulator
 
@@ -84,11 +84,15 @@ class Renderer:
         proposed, executed = row["proposed"][0, :dim], row["step"][0, :dim]
         origin = positions[self._agent] - executed
         insight = insight_of(simulator, row, simulator.estimates(world))
+        scan = None
+        if simulator.lidar:
+            scan = Scan(*(part[self._agent] for part in simulator.scans(world)))
         return Frame(
             np.array(self._trail),
-            simulator.goals[world],
+            shown_goals(simulator, world),
             bodies["status"][: simulator.n_agents] != 0,
             self._overlaps(positions),
-            Focus(self._agent, origin, proposed, executed, insight),
+            Focus(self._agent, origin, proposed, executed, insight, scan),
             f"{simulator.scenario.name}, step {step}",
+            simulator.task.marks(world) if simulator.task else None,
         )

@@ -10,6 +10,7 @@ from safeshield.scenarios.movingai import read_map, read_scen
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES
 from safeshield.scenarios.toml_file import read_toml
+from safeshield.tasks.loading import load_task
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 
@@ -20,8 +21,11 @@ def load_scenario(source: ScenarioLike = "random", /, **settings: Any) -> Scenar
     Args:
         source: A name that ``safeshield scenarios`` lists, the path of a ``.toml``, ``.map`` or
             ``.scen`` file, or a `Scenario`.
-        settings: Any fields of `Scenario`.
+        settings: Any fields of `Scenario`. A ``task`` such as ``"mine.py:Name"`` is imported, so
+            it must come from the user and never from a file.
     """
+    if settings.get("task") is not None:
+        settings["task"] = load_task(settings["task"])
     if isinstance(source, Scenario):
         return source.replace(**settings)
     if not isinstance(source, str | os.PathLike):

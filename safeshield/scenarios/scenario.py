@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, PlainSerializer, ValidationError
 
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
@@ -21,6 +21,7 @@ from safeshield.scenarios.specs import (
 )
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import MARGIN
+from safeshield.tasks.loading import checked_task, task_name
 
 Layout = Literal["random", "circle", "crossing", "corridor", "doorway", "warehouse"]
 _LISTED: dict[str, type[BaseModel]] = {
@@ -68,6 +69,9 @@ class Scenario(Spec):
     outage_rate: Annotated[Amount, Field(le=1)] = 0.0
     outage_steps: Count = 10
     n_neighbors: Annotated[int, Field(ge=0, le=1000)] = 6
+    lidar: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 0
+    lidar_range: Length = 3.0
+    lidar_noise: Amount = 0.0
 
     shield: bool = True
     cell: Literal["buffered", "inflated"] = "buffered"
@@ -79,10 +83,15 @@ class Scenario(Spec):
     correction_penalty: float = 1.5
     collision_penalty: float = 10.0
 
+    task: Annotated[Any, PlainSerializer(task_name, when_used="json-unless-none")] = None
+    """A `Task`, or as text the name of one that must be given before the scenario can run."""
+
     def __init__(self, /, **settings: Any) -> None:
         plain = {key: _plain(value) for key, value in settings.items()}
         if isinstance(plain.get("agents"), int):
             raise InputError("agents lists starts and goals. For their number, set n_agents.")
+        if not isinstance(plain.get("task"), str | None):
+            plain["task"] = checked_task(plain["task"])
         for kind in (Unicycle, Momentum):
             if isinstance(model := plain.get("dynamics"), kind):
                 plain |= vars(model) | {"dynamics": kind.__name__.lower()}
@@ -96,7 +105,10 @@ class Scenario(Spec):
         return type(self)(**(dict(self) | settings)) if settings else self
 
     def to_dict(self) -> dict[str, Any]:
-        """Every setting in JSON's types. ``Scenario(**that)`` gives the scenario back."""
+        """Every setting in JSON's types. ``Scenario(**that)`` gives the scenario back.
+
+        Of a task, only the name is kept.
+        """
         return self.model_dump(mode="json", exclude_none=True)
 
     def dynamics_model(self) -> Dynamics:

@@ -21,6 +21,7 @@ TABLES = {
     "sensor": [
         *("noise", "noise_growth", "errors", "confidence", "estimator", "sensing_range"),
         *("outage_rate", "outage_steps", "n_neighbors"),
+        *("lidar", "lidar_range", "lidar_noise"),
     ],
     "shield": ["enabled", "cell", "margin"],
     "reward": [

@@ -1,6 +1,7 @@
 """The one simulator. Every environment is a view of it."""
 
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -24,14 +25,18 @@ from safeshield.shield.bodies import longest_claim
 from safeshield.shield.engine import Engine, Rules
 from safeshield.shield.records import AGENT
 from safeshield.simulation.block import Block
+from safeshield.simulation.lidar import Beams, Lidar, scan_worlds
 from safeshield.simulation.memory import check_memory
 from safeshield.simulation.motion import advance_worlds, propose_goals
-from safeshield.simulation.observation import observation_size
+from safeshield.simulation.observation import Sight, observation_size
 from safeshield.simulation.perception import sense_worlds
 from safeshield.simulation.placement import PLACED, place_worlds, renew_goals
 from safeshield.simulation.planning.waypoints import follow_routes, observe_obstacles
 from safeshield.simulation.records import OUTCOME, RULES, TRIP, WORLD
+from safeshield.simulation.reset_options import Placement, placements
 from safeshield.simulation.spatial_hash import scratch_grid
+from safeshield.simulation.task_runner import TaskRunner
+from safeshield.tasks.loading import task_name
 
 if TYPE_CHECKING:
     from safeshield.simulation.planning.planner import Planner
@@ -66,6 +71,8 @@ class Simulator:
         worlds: `WORLD`, shape (worlds,): the clock, the end of the episode, the audit's verdict.
         bodies: `AGENT`, shape (worlds, agents + bystanders): the truth, and the shield's answers.
         trips: `TRIP`, of the same shape.
+        task: What runs the scenario's task, or None.
+        observation_size: Of what agents are shown, which a task may decide.
     """
 
     def __init__(self, scenario: Scenario, n_worlds: int = 1, threads: int | None = None) -> None:
@@ -73,7 +80,8 @@ class Simulator:
         self.n_worlds = whole("n_worlds", n_worlds)
         self.n_agents, self.dim = resolved.n_agents, resolved.dim
         self.threads = core_count() if threads is None else whole("threads", threads)
-        self.observation_size = observation_size(self.dim, scenario.n_neighbors)
+        self._own_size = observation_size(self.dim, scenario.n_neighbors) + scenario.lidar
+        self.observation_size = self._own_size
         shape = self.n_worlds, len(resolved.specs)
         if shape[0] * shape[1] > _MAX_BODIES:
             raise InputError(
@@ -118,6 +126,10 @@ class Simulator:
         self._renews = scenario.new_goals or shape[1] > self.n_agents
         self._max_cycles = scenario.max_cycles
         self._seeded = self._started = self._saw_invalid = self._warned = False
+        self.lidar = Lidar.of(resolved) if scenario.lidar else None
+        self.task: TaskRunner | None = None
+        if scenario.task is not None:
+            self._try_task()
 
     @property
     def positions(self) -> Floats:
@@ -129,6 +141,11 @@ class Simulator:
         return self._truth(self.trips["goal"])
 
     @property
+    def figures(self) -> dict[str, Floats]:
+        """What the task last reported, each of shape (worlds, agents)."""
+        return self.task.figures if self.task else {}
+
+    @property
     def max_cycles(self) -> int:
         """The length of the longest running episode. Setting it fixes the length of all."""
         return int(self.worlds["max_cycles"].max()) or self._max_cycles or self.resolved.max_cycles
@@ -136,6 +153,39 @@ class Simulator:
     @max_cycles.setter
     def max_cycles(self, value: int) -> None:
         self.worlds["max_cycles"] = self._max_cycles = whole("max_cycles", value)
+
+    def states(self) -> NDArray[np.float32]:
+        """For each world, a row of each body's true position, goal, last step and heading."""
+        bodies, states = self.bodies, np.zeros((*self.bodies.shape, 4, self.dim), np.float32)
+        for i, part in enumerate((bodies["position"], self.trips["goal"], bodies["velocity"])):
+            states[:, :, i] = part[..., : self.dim]
+        if self._rules["unicycle"][0]:
+            states[..., 3, 0], states[..., 3, 1] = (
+                np.cos(bodies["heading"]),
+                np.sin(bodies["heading"]),
+            )
+        return states.reshape(self.n_worlds, -1)
+
+    def scans(self, world: int) -> tuple[NDArray[np.float32], Floats]:
+        """With a lidar: each agent's latest ranges, and the angle of its first beam."""
+        assert self.lidar
+        return self._ranges[world], self.bodies["heading"][
+            world, : self.n_agents
+        ] * self.lidar.turns
+
+    def made_for(self) -> dict[str, Any]:
+        """What a policy must remember of the observations that it learnt from. Empty if plain."""
+        scenario, notes = self.scenario, dict[str, Any]()
+        if self.task and self.task.size:
+            notes["task"] = task_name(scenario.task)
+        if scenario.lidar:
+            notes |= {"lidar": scenario.lidar, "lidar_range": scenario.lidar_range}
+        return notes and notes | {"inputs": "raw"}
+
+    def sight(self, observations: NDArray[np.float32]) -> Sight:
+        """The latest observations, with those that built-in policies read in their place."""
+        own = self.task.own if self.task and self.task.size else observations
+        return Sight(observations, own, self.scenario)
 
     def estimates(self, world: int) -> Table:
         """The table of `SET` into which ``first`` and ``count`` of a world's agents point."""
@@ -157,6 +207,7 @@ class Simulator:
         seeds: ArrayLike | None = None,
         chosen: NDArray[np.bool_] | None = None,
         observations: NDArray[np.float32] | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> NDArray[np.float32]:
         """Start new episodes, and return the observations of all worlds.
 
@@ -166,9 +217,11 @@ class Simulator:
                 episode gets a new one, so that copies of a simulator do not repeat each other.
             chosen: Shape (worlds,): which to reset, by default all.
             observations: The latest, in which the chosen worlds' are replaced.
+            options: ``positions``, ``goals`` and ``headings`` to use in place of drawn ones.
         """
         chosen = np.ones(self.n_worlds, bool) if chosen is None else np.array(chosen, bool)
-        observations = self._new_observations() if observations is None else observations
+        asked, shown = placements(options, self.resolved, self._solids, chosen), observations
+        observations = self._new_observations() if shown is None else self.sight(shown).own
         fresh = np.zeros(np.count_nonzero(chosen), WORLD)
         self._seeded |= seeds is not None
         seeds = seeds if self._seeded else spawn_seeds(None, len(fresh))
@@ -176,22 +229,19 @@ class Simulator:
         fresh["clearance"] = np.inf
         self.worlds[chosen] = fresh
         self._started, self.worlds["sensed"] = False, ~chosen
-        tables = self.worlds, self.bodies, self.trips, self.resolved.specs, self.resolved.boxes
-        end, stuck = place_worlds(*tables, self._solids, self._rules, self._grid())
-        if stuck != PLACED:
-            raise InputError(
-                f"There is no room for the {'start' if end == START else 'goal'} of "
-                f"{self.resolved.name_of(stuck)}, clear of obstacles and "
-                f"{self.resolved.spacing:g} m from the others. Use fewer or smaller agents, a "
-                "wider spread, or a smaller spacing."
-            )
+        for placement in asked:
+            self._place(placement, chosen)
         for block in self._blocks:
             if (some := chosen[block.span]).any():
                 block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
                 self._sense(block, observations)
         self._guide(chosen, observations)
+        self._scan(chosen, observations)
+        if self.task:
+            observations = self.task.begin(chosen, observations, shown)
         cycles: ArrayLike = self._max_cycles or self.resolved.max_cycles
-        if self.resolved.obstacles and not self._max_cycles:
+        anywhere = any(placement.resolved is not self.resolved for placement in asked)
+        if (self.resolved.obstacles or anywhere) and not self._max_cycles:
             cycles = np.maximum(cycles, self._steps_for_routes(chosen))
         self.worlds["max_cycles"][chosen], self._started = cycles, True
         return observations
@@ -209,6 +259,10 @@ class Simulator:
             run_all(lambda block: self._step_block(block, moves, step), self._blocks, self.threads)
         if self.resolved.obstacles:
             self._guide(np.ones(self.n_worlds, bool), step.observations)
+        if self.lidar:
+            self._scan(np.ones(self.n_worlds, bool), step.observations)
+        if self.task:
+            step = Step(self.task.finish_step(*step), step.outcomes)
         if self._saw_invalid and not self._warned:
             self._warned = True
             warnings.warn(
@@ -218,6 +272,18 @@ class Simulator:
                 stacklevel=3,
             )
         return step
+
+    def move_goals(self, moved: NDArray[np.bool_], goals: Floats, own: NDArray[np.float32]) -> None:
+        """Give the agents in ``moved`` new goals to reach, and show those in their observations."""
+        trips, dim = self.trips[:, : self.n_agents], self.dim
+        ways = goals - self.bodies["position"][:, : self.n_agents, :dim]
+        for field in (trips["goal"], trips["waypoint"]):
+            np.copyto(field[..., :dim], goals, where=moved[..., None])
+        np.copyto(own[..., :dim], ways, where=moved[..., None])
+        if self.planner:  # It refuses a goal with no way to it, unless some goal has been reached.
+            trips["route"][moved], trips["goals_reached"][moved] = -1, not self.scenario.shield
+            self._guide(moved.any(axis=1), own)
+        trips["goals_reached"][moved] = 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "course" in state:  # Pickled by release 0.1.
@@ -245,6 +311,29 @@ class Simulator:
         planner = self.planner
         ways = planner.route_costs(bodies, trips) if planner else self.shortest_paths(chosen)
         return np.ceil(steps_allowed(self.scenario, ways, bodies["max_step"]).max(axis=1))
+
+    def _try_task(self) -> None:
+        """Start an episode just to learn the size of the task's observations, and its figures."""
+        self.task = TaskRunner(self)
+        self.observation_size = self.reset().shape[2]
+        self.task.renew()
+        self.worlds[:], self._started = 0, False
+
+    def _place(self, placement: Placement, chosen: NDArray[np.bool_]) -> None:
+        span, resolved, headings = placement
+        tables = self.worlds[span], self.bodies[span], self.trips[span]
+        rest = resolved.specs, resolved.boxes, self._solids, self._rules, self._grid()
+        end, stuck = place_worlds(*tables, *rest)
+        if stuck != PLACED:
+            raise InputError(
+                f"There is no room for the {'start' if end == START else 'goal'} of "
+                f"{resolved.name_of(stuck)}, clear of obstacles and "
+                f"{resolved.spacing:g} m from the others. Use fewer or smaller agents, a "
+                "wider spread, or a smaller spacing."
+            )
+        if headings is not None:
+            given = chosen[span, None] & ~np.isnan(headings)
+            np.copyto(self.bodies["heading"][span, : self.n_agents], headings, where=given)
 
     def _block_of(self, world: int) -> Block:
         return self._blocks[world // self._blocks[0].span.stop]
@@ -291,11 +380,23 @@ class Simulator:
 
         run_all(guide, self._blocks, self.threads)
 
+    def _scan(self, chosen: NDArray[np.bool_], observations: NDArray[np.float32]) -> None:
+        """Add the lidar's ranges to the chosen worlds' observations."""
+        if not (lidar := self.lidar):
+            return
+
+        def scan(block: Block) -> None:
+            some, out = (chosen[block.span], block.worlds, block.bodies), observations[block.span]
+            scan_worlds(*some, self._solids, lidar, Beams.empty(lidar), self._grid(), out)
+
+        run_all(scan, self._blocks, self.threads)
+        self._ranges = observations[..., -self.scenario.lidar :]
+
     def _grid(self) -> Any:
         return scratch_grid(len(self.resolved.specs), self.dim)
 
     def _new_observations(self) -> NDArray[np.float32]:
-        return np.empty((self.n_worlds, self.n_agents, self.observation_size), np.float32)
+        return np.empty((self.n_worlds, self.n_agents, self._own_size), np.float32)
 
     def _truth(self, vectors: Floats) -> Floats:
         copy = vectors[:, : self.n_agents, : self.dim].copy()

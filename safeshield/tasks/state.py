@@ -69,7 +69,8 @@ class State:
         collision: Shape (W, N).
         scenario: The settings.
         bounds: The lowest and highest corner of the scene, shape (2, dim).
-        blocked: A map's walls by row and column, or None.
+        blocked: A grid map's walls by row and column, or None.
+        cell_size: Of that map.
     """
 
     positions: Floats
@@ -91,6 +92,7 @@ class State:
     scenario: Any
     bounds: Floats
     blocked: Flags | None
+    cell_size: float
     _draws: Draws = field(kw_only=True)
 
     @property

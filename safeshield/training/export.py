@@ -1,7 +1,7 @@
 """Turns a trained torch policy into plain arrays."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +53,7 @@ def _converted(model: Any) -> tuple[Network, Model]:
     stages = (policy := Model(model, "The model")).stages
     if len(stages) > 1 or not all(isinstance(stage, Normalize) for stage in stages):
         raise InputError(f"A file cannot hold stacked frames or a second normalisation. {_INSTEAD}")
-    arrays = policy_arrays(layers)
+    arrays = policy_arrays(layers, policy.made_for)
     if stages and isinstance(normalize := stages[0], Normalize):
         mean, scale = normalize.mean_and_scale()
         arrays |= {"mean": mean, "scale": scale, "limit": normalize.limit}
@@ -105,10 +105,11 @@ def _clipped(layer: Layer, low: float, high: float) -> list[Layer]:
     ]
 
 
-def policy_arrays(layers: Sequence[Layer]) -> dict[str, Any]:
+def policy_arrays(layers: Sequence[Layer], made_for: Mapping[str, Any] = {}) -> dict[str, Any]:
     """The content of a policy file."""
     size, dim = len(layers[0].weights), len(layers[-1].biases)
-    arrays = {"version": VERSION, "dim": dim, "inputs": input_kind(size, dim)}
+    arrays = {"version": VERSION, **made_for} if made_for else {"version": 1}
+    arrays |= {"dim": dim, "inputs": made_for.get("inputs") or input_kind(size, dim)}
     for i, layer in enumerate(layers):
         arrays |= {f"weights_{i}": layer.weights, f"biases_{i}": layer.biases}
     identity = {"mean": np.zeros(size), "scale": np.ones(size), "limit": np.inf}

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from safeshield._checks import choice
 from safeshield.envs.spaces import vector_space
-from safeshield.policies.features import feature_size, goal_view
+from safeshield.training.inputs import Inputs
 
 
 class GoalFrame(VecEnvWrapper):
@@ -18,11 +19,18 @@ class GoalFrame(VecEnvWrapper):
 
     The first component of an action then points at the goal. `export_policy` and `load_policy`
     recognise a model that was trained so, and turn its actions back.
+
+    Args:
+        inputs: ``"lidar"`` shows a lidar's ranges in place of the neighbours and obstacles.
     """
 
-    def __init__(self, venv: VecEnv) -> None:
+    _inputs = Inputs("goal_frame", vector_space(1), 2)  # For a pickle of release 0.1.
+
+    def __init__(self, venv: VecEnv, inputs: str = "goal_frame") -> None:
         (dim,) = cast(Box, venv.action_space).shape
-        super().__init__(venv, observation_space=vector_space(feature_size(dim)))
+        kind = choice("inputs", inputs, ["goal_frame", "lidar"])
+        self._inputs = Inputs(kind, cast(Box, venv.observation_space), dim)
+        super().__init__(venv, observation_space=self._inputs.space)
 
     def reset(self) -> NDArray[np.float32]:
         return self._look(self.venv.reset())
@@ -33,7 +41,7 @@ class GoalFrame(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         if last := [infos[row] for row in np.flatnonzero(ended)]:
-            finals = goal_view(np.array([info["terminal_observation"] for info in last]))
+            finals = self._inputs.view(np.array([info["terminal_observation"] for info in last]))
             for info, final in zip(last, finals.features, strict=True):
                 info["terminal_observation"] = final
         return self._look(observations), rewards, ended, infos
@@ -46,5 +54,5 @@ class GoalFrame(VecEnvWrapper):
         return vars(self) | {"class_attributes": None}
 
     def _look(self, observations: Any) -> NDArray[np.float32]:
-        self._view = goal_view(observations)
+        self._view = self._inputs.view(observations)
         return np.ascontiguousarray(self._view.features)

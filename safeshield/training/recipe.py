@@ -17,6 +17,8 @@ from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES
 from safeshield.scenarios.toml_file import TABLES, read_document
+from safeshield.tasks.loading import load_task
+from safeshield.tasks.task import Task, defines
 from safeshield.training.learner import count
 
 VERSION = 1
@@ -60,8 +62,12 @@ class Recipe:
     checkpoint_every: int = 250_000
 
     @classmethod
-    def from_dict(cls, given: Mapping[str, Any]) -> Self:
-        """Check what `request` or `to_dict` gave, and fill in the defaults."""
+    def from_dict(cls, given: Mapping[str, Any], task: Task | None = None) -> Self:
+        """Check what `request` or `to_dict` gave, and fill in the defaults.
+
+        Args:
+            task: For all scenes. Those in ``given`` hold only its name.
+        """
         algorithm = choice("algorithm", given.get("algorithm", cls.algorithm), HYPERPARAMETERS)
         if not isinstance(layers := given.get("layers", cls.layers), list | tuple):
             raise InputError(f"layers must be a list of widths, got {layers!r}.")
@@ -71,20 +77,30 @@ class Recipe:
             raise InputError(f"layers makes {weights:,} weights; the limit is {_MOST_WEIGHTS:,}.")
         if not given.get("scenes"):
             raise InputError("Name a scenario to train on, or a recipe that has [[scenes]].")
-        scenes = tuple(_scene(scene, _ROWS[algorithm]) for scene in given["scenes"])
-        for key in ("dim", "n_neighbors"):
+        scenes = tuple(_scene(scene, _ROWS[algorithm], task) for scene in given["scenes"])
+        for key in ("dim", "n_neighbors", "lidar", "lidar_range"):
             if len(values := {getattr(scene.scenario, key) for scene in scenes}) > 1:
                 raise InputError(f"All scenes must have the same {key}, got {sorted(values)}.")
+        inputs = "lidar" if scenes[0].scenario.lidar else cls.inputs
+        if (task and defines(task, "observe")) or (
+            inputs == "lidar" and scenes[0].scenario.dim == 3
+        ):
+            inputs = "raw"
         return cls(
             scenes,
             HYPERPARAMETERS[algorithm] | given.get("hyperparameters", {}),
             algorithm,
             count("steps", given.get("steps", cls.steps)),
             whole("seed", given.get("seed", cls.seed), least=0),
-            choice("inputs", given.get("inputs", cls.inputs), INPUTS),
+            choice("inputs", given.get("inputs", inputs), INPUTS),
             layers,
             count("checkpoint_every", given.get("checkpoint_every", cls.checkpoint_every)),
         )
+
+    @property
+    def task(self) -> Any:
+        """The first that a scene has: a `Task`, the name of one that was not given, or None."""
+        return next((scene.scenario.task for scene in self.scenes if scene.scenario.task), None)
 
     def to_dict(self) -> dict[str, Any]:
         scenes = [{"n_worlds": n_worlds} | scenario.to_dict() for scenario, n_worlds in self.scenes]
@@ -120,6 +136,13 @@ def request(
         )
     scenes = [_spelled_out(shared | scene | settings) for scene in scenes]
     return given | options | {"hyperparameters": tuning, "scenes": scenes}
+
+
+def named_task(scenario: ScenarioLike | None, keyword: Any) -> Task | None:
+    """The task that the caller gave: by keyword, or as a part of a `Scenario`."""
+    if keyword is not None:
+        return load_task(keyword)
+    return own if isinstance(own := getattr(scenario, "task", None), Task) else None
 
 
 def _is_recipe(source: ScenarioLike | None) -> bool:
@@ -162,12 +185,14 @@ def _spelled_out(scene: dict[str, Any]) -> dict[str, Any]:
     """A scene with the settings that its name or file stands for."""
     n_worlds = {"n_worlds": scene.pop("n_worlds")} if "n_worlds" in scene else {}
     source = scene.pop("scenario", "random")
-    scenario = load_scenario(source, **scene)
+    remembered = {"task": scene.pop("task")} if "task" in scene else {}  # It must not be loaded.
+    scenario = load_scenario(source, **scene).replace(**remembered)
     return n_worlds | scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
-def _scene(given: Mapping[str, Any], rows: int) -> Scene:
-    scenario = Scenario(**{key: value for key, value in given.items() if key != "n_worlds"})
+def _scene(given: Mapping[str, Any], rows: int, task: Task | None) -> Scene:
+    settings = {key: value for key, value in given.items() if key != "n_worlds"}
+    scenario = Scenario(**settings | ({"task": task} if task else {}))
     n_agents = ResolvedScenario(scenario).n_agents
     n_worlds = whole("n_worlds", given.get("n_worlds", max(1, rows // n_agents)))
     return Scene(scenario.replace(n_agents=n_agents), n_worlds)

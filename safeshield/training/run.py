@@ -13,9 +13,11 @@ from safeshield._checks import require, whole
 from safeshield.errors import InputError
 from safeshield.policies.network import POLICY_FILE
 from safeshield.scenarios.loading import ScenarioLike
+from safeshield.tasks.loading import how_to_name, is_named, task_name
+from safeshield.tasks.task import Task
 from safeshield.training.folder import RunFolder, read_summary
 from safeshield.training.learner import Learner
-from safeshield.training.recipe import Recipe, request
+from safeshield.training.recipe import Recipe, named_task, request
 
 Summary = dict[str, Any]
 
@@ -51,8 +53,10 @@ def train(
         workers: For ``algorithm="rllib"``: how many processes collect steps, by default 2.
         address: For ``algorithm="rllib"``: a Ray cluster's, by default one on this machine.
         on_progress: Called with the summary between updates.
-        settings: Any keys of a recipe, ``n_worlds``, and any fields of `Scenario`.
+        settings: Any keys of a recipe, ``n_worlds``, and any fields of `Scenario`. A
+            ``task`` must be given again on resuming, since a run keeps only its name.
     """
+    task = named_task(scenario, settings.pop("task", None))
     folder, asked = RunFolder(Path(out).expanduser()), request(scenario, recipe, settings)
     if resume and overwrite:
         raise InputError("Choose one of --resume and --overwrite.")
@@ -60,7 +64,9 @@ def train(
         raise InputError(f"{out} holds a run. Add --resume to go on, or --overwrite to replace it.")
     if resume and not exists and not asked["scenes"]:
         raise InputError(f"There is no run in {out} to resume. To start one, name a scenario.")
-    plan = _continued(folder, asked) if exists and resume else Recipe.from_dict(asked)
+    plan = _continued(folder, asked, task) if exists and resume else Recipe.from_dict(asked, task)
+    if isinstance(plan.task, str):
+        raise InputError(f"This training is for the task {plan.task}. {how_to_name(plan.task)}")
     start = _library(plan, whole("threads", threads), workers, address)
     with folder.locked():
         checkpoint = folder.latest() if resume else None
@@ -102,10 +108,16 @@ def _torch_threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def _continued(folder: RunFolder, asked: Mapping[str, Any]) -> Recipe:
+def _continued(folder: RunFolder, asked: Mapping[str, Any], task: Task | None) -> Recipe:
     """The run's own recipe, if nothing else was asked for than perhaps other steps."""
     stored = folder.stored_recipe()
     stored = Recipe.from_dict(stored | {"steps": asked.get("steps", stored.get("steps"))}).to_dict()
+    earlier = stored["scenes"][0].get("task")
+    if task and not (earlier and is_named(task, earlier)):
+        raise InputError(
+            f"The run in {folder.path} has {f'the task {earlier}' if earlier else 'no task'}, not "
+            f"{task_name(task)}. Only steps may change on resuming."
+        )
     plain = {k: v for k, v in asked.items() if k not in ("hyperparameters", "scenes")}
     pairs = [(plain, stored), (asked["hyperparameters"], stored["hyperparameters"])]
     if asked["scenes"]:
@@ -113,12 +125,14 @@ def _continued(folder: RunFolder, asked: Mapping[str, Any]) -> Recipe:
         pairs += zip(asked["scenes"], stored["scenes"], strict=False)
     for new, old in pairs:
         for key, value in new.items():
-            if old.get(key) != (list(value) if isinstance(value, tuple) else value):
+            if key != "task" and old.get(key) != (
+                list(value) if isinstance(value, tuple) else value
+            ):
                 raise InputError(
                     f"The run in {folder.path} has {key} = {old.get(key)!r:.60}, not "
                     f"{value!r:.60}. Only steps may change on resuming."
                 )
-    return Recipe.from_dict(stored)
+    return Recipe.from_dict(stored, task)
 
 
 class _Session:
@@ -158,7 +172,9 @@ class _Session:
         return not self._signals
 
     def _summary(self) -> Summary:
+        task = self._recipe.task
         return self._progress.totals | {
+            **({"task": task_name(task)} if task else {}),
             "planned_steps": self._recipe.steps,
             "seconds": round(time.monotonic() - self._began, 1),
             "latest": dict(self._progress.latest),

@@ -47,8 +47,8 @@ class Sb3Learner:
         self.progress = self._logging.progress
         batches = [batch_env(*scene, threads=threads) for scene in recipe.scenes]
         env: VecEnv = AgentRows(*batches, step_infos=False)
-        if recipe.inputs == "goal_frame":
-            env = GoalFrame(env)
+        if recipe.inputs != "raw":
+            env = GoalFrame(env, recipe.inputs)
         env.reset()  # A scene with no room for its agents fails here, before anything is written.
         self._model = _restored(recipe, env, checkpoint) if checkpoint else _new(recipe, env)
         self._model.set_random_seed(stream_seed(recipe.seed, self._model.num_timesteps))

@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def _is_figure(name: str) -> bool:
+    return name.startswith("task/")
+
+
 class Tally:
     """Sums over the steps of some agents. Tallies of several workers add up."""
 
@@ -27,6 +31,8 @@ class Tally:
             "arrivals": np.count_nonzero(step["arrived"] & ended),
             "returns": self._returns[ended].sum(),
         }
+        for name in filter(_is_figure, step):
+            sums |= {f"{name}/mean": step[name].sum(), f"{name}/final": step[name][ended].sum()}
         self._counts.update(sums)
         self._returns[ended], self._arrived = 0.0, step["arrived"] & ~ended
 
@@ -42,7 +48,8 @@ class Progress:
     Attributes:
         totals: ``agent_steps``, ``collisions`` and ``interventions``.
         latest: ``return`` and ``arrival_rate`` of an agent's episode, once one has ended,
-            ``intervention_rate`` and ``intervention_rate_en_route``.
+            ``intervention_rate`` and ``intervention_rate_en_route``. Each figure of a task is
+            there as ``task/NAME/mean`` and ``task/NAME/final``.
     """
 
     _RATES = (
@@ -66,7 +73,11 @@ class Progress:
         """The points for TensorBoard. Rates are renewed once they cover ``least_steps``."""
         if self._window["agent_steps"] >= least_steps:
             window, self._window = self._window, Counter()
-            for name, part, whole in self._RATES:
+            figures = [
+                (name, name, "agent_steps" if name.endswith("/mean") else "episodes")
+                for name in filter(_is_figure, window)
+            ]
+            for name, part, whole in (*self._RATES, *figures):
                 if window[whole]:
                     self.latest[name] = float(window[part] / window[whole])
         points = self.latest | {"collisions": self.totals["collisions"]}

@@ -53,7 +53,7 @@ def test_a_policy_that_does_not_fit_says_why(name, settings, cause):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "has version 2"),
+        ({"version": 3}, "has version 3"),
         ({"weights_1": np.zeros((3, 3))}, "weights_1 must have shape"),
         ({"biases_0": np.full(8, np.nan)}, "biases_0 must be finite"),
         ({"inputs": "pixels"}, "Unknown inputs"),

@@ -27,6 +27,7 @@ _TILES = (
     "makespan",
     "min_clearance",
 )
+_MOST_OWN = 10  # Tiles of a task's.
 _COLUMNS = (*_TILES, "stuck_rate", "path_ratio", "hold_rate", "mean_correction")
 
 Columns = dict[str, NDArray[Any]]
@@ -58,18 +59,21 @@ def document(
     for noun, count in (("episodes", summary["episodes"]), ("agents", summary["n_agents"])):
         if count > _MOST_ROWS:
             notes.append(f"The table of {noun} has the first {_MOST_ROWS} of {count:,}.")
-    lines = formatting.lines(summary)
+    lines, own = formatting.lines(summary), formatting.task_metrics(summary)
+    tiles = ["collisions", *own[-_MOST_OWN:], "intervention_rate"] if own else _TILES
     settings = [(key, json.dumps(value)) for key, value in summary["settings"].items()]
     return Template(_file("report.html")).substitute(
         title=f"{_text(summary['policy'])} on {_text(summary['scenario'])}",
         headline=_text(formatting.headline(summary)),
         tiles="".join(
-            _tile(lines[name], name == "collisions" and summary[name]) for name in _TILES
+            _tile(lines[name], name == "collisions" and summary[name])
+            for name in tiles
+            if name in lines
         ),
         details=_items(formatting.details(summary) or ["The shield never stepped in."]),
         metrics=_table(("Metric", "Value", "95% interval"), lines.values()),
-        episodes=_listing(by_episode),
-        agents=_listing(by_agent),
+        episodes=_listing(by_episode, own),
+        agents=_listing(by_agent, own),
         settings=_table(("Setting", "Value"), settings or [("None were recorded", "")]),
         omissions=_items(notes or ["Nothing."]),
         version=__version__,
@@ -120,10 +124,10 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
 
 
-def _listing(columns: Columns) -> str:
-    key, names = next(iter(columns)), [name for name in _COLUMNS if name in columns]
+def _listing(columns: Columns, own: Sequence[str]) -> str:
+    key, names = next(iter(columns)), [name for name in (*own, *_COLUMNS) if name in columns]
     rows = [
         [str(i), *(formatting.shown(name, number(columns[name][i])) for name in names)]
         for i in columns[key][:_MOST_ROWS]
     ]
-    return _table([key.title(), *(formatting.FORMATS[name][0] for name in names)], rows)
+    return _table([key.title(), *(formatting.label(name) for name in names)], rows)

@@ -55,6 +55,7 @@ class Packer:
         positions, goals = episode.positions[moments], episode.goals[moments, :MOST_BODIES]
         rates = by_frame(np.add, (episode.status != 0).mean(axis=1)) / np.diff(moments)
         return {
+            "marks": self._marks(replay),
             "label": f"Episode {replay.number}" + (f": {replay.reason}" if replay.reason else ""),
             "bounds": self._whole(self._stage.around(positions).bounds).tolist(),
             "moments": moments.tolist(),
@@ -72,6 +73,7 @@ class Packer:
     def _step(self, replay: Replay, step: int, column: int) -> list[Any]:
         episode = replay.episode
         agent, insight = episode.watched[column], episode.insight(step, column)
+        scan = episode.extras.scan_at(step, column)
         return [
             int(episode.status[step, agent]),
             int(episode.cause[step, agent]),
@@ -80,7 +82,20 @@ class Packer:
             self._whole(episode.executed[step, agent]).tolist(),
             self._ellipses(insight, episode.positions[step, agent], self._stage.close_up(agent)),
             None if insight.cell is None else self._changes(insight.cell, axis=1),
+            None if scan is None else [round(scan.angle, 3), *self._whole(scan.ranges).tolist()],
         ]
+
+    def _marks(self, replay: Replay) -> dict[str, Any] | None:
+        """Each distinct shape that a task drew, and for each frame which of them it has."""
+        frames: list[Any] = [replay.episode.extras.marks_at(step) for step in replay.moments]
+        if frames[0] is None:
+            return None
+        marks, dim = np.concatenate(frames), self._stage.dim
+        lengths = np.column_stack([marks["radius"], marks["start"][:, :dim], marks["end"][:, :dim]])
+        rows = np.hstack([marks["color"], self._whole(lengths.clip(-1e9, 1e9))])
+        shapes, which = np.unique(rows, axis=0, return_inverse=True)
+        parts = np.split(which.ravel(), np.cumsum([len(frame) for frame in frames])[:-1])
+        return {"shapes": shapes.tolist(), "frames": [part.tolist() for part in parts]}
 
     def _ellipses(self, insight: Insight, position: Floats, view: float) -> list[Any]:
         """For each plane, the shadows in view: offset, both semi-axes, and the first's degrees."""

@@ -33,9 +33,9 @@ class Scene {
   insight(frame, agent) {
     const row = this.replay.insights[agent]?.[frame];
     if (!row) return undefined;
-    const [status, cause, correction, proposed, executed, estimates, cell] = row;
+    const [status, cause, correction, proposed, executed, estimates, cell, scan] = row;
     return {
-      status, cause, correction,
+      status, cause, correction, scan,
       proposed: this.flat(proposed),
       executed: this.flat(executed),
       estimates: estimates[this.plane],
@@ -90,10 +90,33 @@ class Scene {
 
   drawGround(view, frame) {
     drawObstacles(view, this.data, this.plane);
+    this.drawMarks(view, frame);
     for (let i = 0; this.replay.goals && i < this.data.agents; i++) {
       const goal = this.flat(this.replay.goals[frame], i * this.data.dim);
       view.mark(view.at(goal), 3.5, false, { stroke: "ink" });
     }
+  }
+
+  /** What a task drew: circles, and lines, which have no radius. */
+  drawMarks(view, frame) {
+    const { shapes, frames } = this.replay.marks ?? {};
+    for (const index of frames?.[frame] ?? []) {
+      const [red, green, blue, alpha, radius, ...ends] = shapes[index];
+      const [start, end] = [0, this.data.dim].map((offset) => view.at(this.flat(ends, offset)));
+      const [paint, opacity, size] = [`rgb(${red} ${green} ${blue})`, alpha / 255, radius * view.scale];
+      if (radius) view.ellipse(start, size, size, 0, { fill: paint, opacity });
+      else view.line([start, end], { stroke: paint, opacity, width: 1.5 });
+    }
+  }
+
+  /** A lidar's beams, which are level. */
+  drawScan(view, frame, agent, [first, ...ranges]) {
+    const [x, y] = this.position(frame, agent);
+    ranges.forEach((range, beam) => {
+      const angle = first + (2 * Math.PI * beam) / ranges.length;
+      const [dx, dy] = this.flat([range * Math.cos(angle), range * Math.sin(angle), 0]);
+      view.line([view.at([x, y]), view.at([x + dx, y + dy])], { stroke: "beam", opacity: 0.6 });
+    });
   }
 
   drawPath(view, agent, first, last, bold) {
@@ -131,6 +154,7 @@ class Scene {
   drawInsight(view, frame, agent) {
     const insight = this.insight(frame, agent);
     const [x, y] = this.position(frame, agent);
+    if (insight?.scan) this.drawScan(view, frame, agent, insight.scan);
     if (insight?.cell) {
       const corners = insight.cell.map((length, ray) => {
         const angle = (2 * Math.PI * ray) / insight.cell.length;

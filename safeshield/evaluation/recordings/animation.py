@@ -128,6 +128,7 @@ def _frame(clip: Clip, step: int, trail: int, agent: int | None, overlaps: Overl
                 proposed=episode.proposed[step, agent],
                 executed=episode.executed[step, agent],
                 insight=episode.insight(step, int(columns[0])) if len(columns) else None,
+                scan=episode.extras.scan_at(step, int(columns[0])) if len(columns) else None,
             )
     count = episode.collisions[:step].sum()
     return Frame(
@@ -137,4 +138,5 @@ def _frame(clip: Clip, step: int, trail: int, agent: int | None, overlaps: Overl
         overlaps(positions),
         focus,
         f"{clip.title}: step {step}, {count} collision{'' if count == 1 else 's'}",
+        episode.extras.marks_at(step),
     )

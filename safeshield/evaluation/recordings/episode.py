@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.evaluation.metrics import KINDS
+from safeshield.evaluation.recordings.extras import Extras
 from safeshield.evaluation.tally import Tallies, add_step, new_tracks
+from safeshield.evaluation.task_figures import with_figures
 from safeshield.rendering.cells import PLANES, RAYS
 from safeshield.rendering.frames import Insight, Stage
 from safeshield.shield.records import AGENT
@@ -49,6 +51,18 @@ class Episode(NamedTuple):
     cells: NDArray[np.float32]
 
     @property
+    def extras(self) -> Extras:
+        """They are beside the tuple, whose length is fixed."""
+        return Extras()
+
+    def with_extras(self, extras: Extras) -> "Episode":
+        if all(part is None for part in extras):
+            return self
+        episode = _Extended(*self)
+        episode.kept = extras
+        return episode
+
+    @property
     def steps(self) -> int:
         return len(self.status)
 
@@ -82,7 +96,19 @@ class Episode(NamedTuple):
             add_step(tallies, slots, tracks, worlds[now], bodies, outcomes[now], lifelong)
         if np.isnan(self.goals).any():  # With no goals, nobody counts as arrived or as not.
             tallies.shares["agents"] = tallies.shares["stuck"] = tallies.episodes["makespan"] = 0
-        return tallies
+        if (figures := self.extras.figures) is None:
+            return tallies
+        sums = {name: values.cumsum(axis=0)[-1:] for name, values in figures.items()}
+        finals = {name: values[-1:] for name, values in figures.items()}
+        return with_figures(tallies, sums, finals, not np.isnan(self.goals).any())
+
+
+class _Extended(Episode):
+    kept = Extras()
+
+    @property
+    def extras(self) -> Extras:
+        return self.kept
 
 
 SHAPES = {

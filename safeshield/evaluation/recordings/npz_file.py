@@ -14,6 +14,7 @@ from safeshield._archives import DAMAGE, open_arrays
 from safeshield._checks import dimension, finite
 from safeshield.errors import InputError
 from safeshield.evaluation.recordings.episode import SHAPES, Episode
+from safeshield.evaluation.recordings.extras import Extras
 from safeshield.geometry.sets import checked_sets
 from safeshield.rendering.cells import PLANES, RAYS
 from safeshield.rendering.frames import Stage
@@ -45,6 +46,7 @@ def encode(stage: Stage, episodes: Sequence[Episode], about: dict[str, Any]) -> 
     arrays |= {"bounds": stage.bounds, "semi_axes": stage.semi_axes, "max_step": stage.max_step}
     for i, episode in enumerate(episodes):
         arrays |= {f"{i}/{name}": array for name, array in episode._asdict().items()}
+        arrays |= {f"{i}/extras/{name}": a for name, a in episode.extras.to_arrays().items()}
     np.savez_compressed(content := io.BytesIO(), **arrays)
     return content.getvalue()
 
@@ -86,6 +88,24 @@ def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
         _checked(Episode(*(arrays[f"{i}/{name}"] for name in Episode._fields)), stage)
         for i in range(header.episodes)
     ]
+    extras: dict[str, dict[str, Any]] = {}
+    for key in arrays:
+        number, found, name = key.partition("/extras/")
+        if found:
+            extras.setdefault(number, {})[name] = arrays[key]
+    for i, episode in enumerate(episodes):
+        own, watched = extras.get(str(i), {}), len(episode.watched)
+        episodes[i] = episode.with_extras(Extras.from_arrays(own, stage, episode.steps, watched))
+    if (
+        len(
+            {
+                tuple(episode.extras.figures or [episode.extras.figures is None])
+                for episode in episodes
+            }
+        )
+        > 1
+    ):
+        raise ValueError("its episodes have different figures")
     return stage, episodes, header.model_dump(include=_ABOUT)
 
 

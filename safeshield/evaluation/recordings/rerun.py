@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from safeshield.evaluation.recordings.episode import Episode, EpisodeLog
+from safeshield.evaluation.recordings.extras import ExtrasLog
 from safeshield.evaluation.rollouts import Seeds
-from safeshield.policies.base import Policy, agent_seeds
+from safeshield.evaluation.task_figures import shortest_paths
+from safeshield.policies.base import Policy, actions_for, agent_seeds
 from safeshield.policies.loading import PolicyLike, load_policy
-from safeshield.rendering.frames import Stage, insight_of
+from safeshield.rendering.frames import Stage, insight_of, shown_goals
 from safeshield.scenarios.scenario import Scenario
 from safeshield.simulation.simulator import Simulator
 
@@ -54,22 +56,25 @@ class Rerun:
         bodies, world = simulator.bodies[0], simulator.worlds[0]
         positions, steps = bodies["position"][:, :dim], min(limit, world["max_cycles"])
         log = EpisodeLog(
-            positions.copy(), simulator.goals[0], simulator.shortest_paths()[0], watched
+            positions.copy(), shown_goals(simulator, 0), shortest_paths(simulator)[0], watched
         )
+        extras = ExtrasLog(simulator, watched)
         while world["steps"] < steps and not world["terminated"]:
             before = bodies[list(watched)]
             estimates = simulator.estimates(0).copy() if len(before) else bodies[:0]
-            observations, outcomes = simulator.step(self._policy(observations))
+            actions = actions_for(self._policy, simulator.sight(observations))
+            observations, outcomes = simulator.step(actions)
             before["goal"] = bodies["goal"][list(watched)]  # The proposal, which the step wrote.
             insights = [insight_of(simulator, row, estimates) for row in before[:, np.newaxis]]
-            log.add(positions.copy(), simulator.goals[0], outcomes[0], world, insights)
+            log.add(positions.copy(), shown_goals(simulator, 0), outcomes[0], world, insights)
+            extras.add()
             if advance:
                 advance(1 / steps)
         if advance:
             advance(1 - world["steps"] / steps)
         episode = log.episode()
         episode.estimates[:] *= self._scenario.errors == "gaussian"
-        return episode
+        return episode.with_extras(extras.extras())
 
 
 def most_steps(stage: Stage, watched: int) -> int:

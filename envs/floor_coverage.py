@@ -1,0 +1,68 @@
+"""Coverage: robots sweep every tile of a square floor, and each sees only the tiles around it.
+
+    safeshield train training/floor_coverage.toml --task envs/floor_coverage.py:Coverage --out run
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+import safeshield as ss
+from safeshield.envs import decode_observation
+from safeshield.policies import Policy
+
+TILES, TILE, SIGHT = 12, 0.5, 3  # Tiles along a side, their width, and how many a robot sees ahead.
+HALF, WINDOW = TILES * TILE / 2, 2 * SIGHT + 1
+
+
+class Coverage(ss.Task):
+    """A robot earns 1 for each dirty tile that it enters. The episode ends on a clean floor."""
+
+    uses_goals = False
+
+    def reset(self, state: ss.State) -> None:
+        floor = np.ones((state.n_worlds, TILES, TILES), bool)
+        self.dirty = np.pad(floor, [(0, 0), (SIGHT, SIGHT), (SIGHT, SIGHT)])  # A clean rim.
+        self.update(state)
+
+    def update(self, state: ss.State) -> None:
+        self.tile = ((state.positions + HALF) / TILE).astype(int).clip(0, TILES - 1)
+        here = np.arange(state.n_worlds)[:, None], *(self.tile + SIGHT).transpose(2, 0, 1)
+        self.swept = self.dirty[here]
+        self.dirty[here] = False
+
+    def observe(self, state: ss.State) -> np.ndarray:
+        """Where it is on its tile and on the floor, its two nearest neighbours, and the dirt."""
+        windows = sliding_window_view(self.dirty, (WINDOW, WINDOW), axis=(1, 2))
+        dirt = windows[np.arange(state.n_worlds)[:, None], *self.tile.transpose(2, 0, 1)]
+        on_tile = (state.positions + HALF) / TILE - self.tile - 0.5
+        others = decode_observation(state.observations).centers[:, :, :2]
+        parts = 2 * on_tile, state.positions / HALF, others, dirt
+        flat = [part.reshape(*self.swept.shape, -1) for part in parts]
+        return np.concatenate(flat, axis=2, dtype=np.float32)
+
+    def reward(self, state: ss.State) -> np.ndarray:
+        return self.swept - 0.1 * state.intervened
+
+    def terminated(self, state: ss.State) -> np.ndarray:
+        return ~self.dirty.any(axis=(1, 2))
+
+    def metrics(self, state: ss.State) -> dict[str, np.ndarray]:
+        return {"covered": 1 - self.dirty.sum(axis=(1, 2)) / TILES**2}
+
+    def draw(self, state: ss.State, pen: ss.Pen) -> None:
+        centers = (np.indices(self.dirty.shape[1:]).reshape(2, -1).T - SIGHT + 0.5) * TILE - HALF
+        pen.circles(centers, 0.4 * TILE, "peru", 0.4 * self.dirty.reshape(state.n_worlds, -1))
+
+
+class Nearest(Policy):
+    """The script to beat: head for the nearest dirt in sight, and with none circle the floor."""
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        on_tile, place, dirt = observations[:, :2] / 2, observations[:, 2:4], observations[:, 8:]
+        ways = np.indices((WINDOW, WINDOW)).reshape(2, -1).T - SIGHT - on_tile[:, None]
+        nearest = np.where(dirt > 0, np.linalg.norm(ways, axis=2), np.inf).argmin(axis=1)
+        around = place @ [[0, 1], [-1, 0]] + place * (
+            0.6 - np.abs(place).max(axis=1, keepdims=True)
+        )
+        way = np.where(dirt.any(axis=1, keepdims=True), ways[np.arange(len(ways)), nearest], around)
+        return way / np.linalg.norm(way, axis=1, keepdims=True).clip(1e-9)
