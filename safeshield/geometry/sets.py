@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,6 +125,8 @@ class Polytope(Set):
         b: Shape (m,).
     """
 
+    _points: Floats | None = None  # What `from_vertices` was given, unless all became corners.
+
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         normals = finite("A", A, None, None)
         dimension("Each row of A", normals.shape[1])
@@ -139,12 +142,14 @@ class Polytope(Set):
 
     @classmethod
     def from_vertices(cls, points: ArrayLike) -> Polytope:
-        """The convex hull of points of shape (n, dim), in any order."""
+        """The convex hull of points of shape (n, dim), in any order. `Polygon` may be concave."""
         corners = finite("points", points, None, None)
         dimension("Each of the points", corners.shape[1])
         if not len(corners):
             raise InputError("The polytope is empty: it needs at least one vertex.")
-        return cls.__new__(cls)._adopt(hull_of_points(corners))
+        hull = cls.__new__(cls)._adopt(hull_of_points(corners))
+        hull._points = corners if len(corners) > len(hull.vertices) else None
+        return hull
 
     @classmethod
     def box(cls, low: ArrayLike, high: ArrayLike) -> Polytope:
@@ -186,8 +191,9 @@ class Polytope(Set):
         slack = _ROUNDING * np.abs(self.b).max()
         return bool((self.A @ finite("point", point, self.dim) <= self.b + slack).all())
 
-    def __setstate__(self, state: tuple[dict[str, Hull], object]) -> None:
+    def __setstate__(self, state: tuple[dict[str, Any], object]) -> None:
         self._adopt(state[0]["_hull"])
+        self._points = state[0].get("_points")
 
     def __repr__(self) -> str:
         return f"Polytope.from_vertices({self.vertices.tolist()})"

@@ -19,7 +19,7 @@ from safeshield.scenarios.scenes import SCENES, SPACING, Scene
 from safeshield.scenarios.specs import MAX_AGENTS, Bystanders, Group
 from safeshield.scenarios.time_limit import steps_allowed
 from safeshield.shield.bodies import PairBounds
-from safeshield.shield.engine import MARGIN
+from safeshield.shield.engine import MARGIN, solid_pieces
 
 BODY_SPEC = record(
     body=3,
@@ -59,16 +59,18 @@ class ResolvedScenario:
         self.scenario, self.dim = scenario, scenario.dim
         self.obstacles: list[Ellipsoid | Polytope] = []
         self.blocked: Any = None
-        self.cell_size, self.floor_plan = scenario.cell_size, False
+        self.cell_size = scenario.cell_size
         self.leeway = scenario.margin if scenario.margin > MARGIN else 0.0
         self._boxes: list[Floats] = []
         self._n_boxes = 0
+        regions = []
         for i, obstacle in enumerate(scenario.obstacles):
             try:
-                self.obstacles.append(obstacle.to_set())
+                regions.append(obstacle.to_set())
             except InputError as error:
                 raise InputError(f"obstacles[{i}]: {error}") from None
-        checked_sets("obstacles", self.obstacles, self.dim)
+        self.obstacles += solid_pieces(checked_sets("obstacles", regions, self.dim))
+        self.floor_plan = len(self.obstacles) > len(regions)
         agents, across = self._agents()
         self.n_agents = len(agents)
         self.specs = np.concatenate([agents, self._bystanders()])

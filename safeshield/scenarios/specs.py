@@ -6,9 +6,11 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from safeshield.errors import InputError
+from safeshield.geometry.polygons import Polygon, check_hull, dent
 from safeshield.geometry.sets import Ellipsoid, Polytope
 
 MAX_AGENTS = 100_000
+MAX_SIGHTINGS = 2_000_000
 _FARTHEST = 1e9  # Metres. Beyond it, positions round by more than the default margin.
 
 
@@ -27,6 +29,8 @@ Coordinates = Annotated[
     Field(min_length=2, max_length=3),
 ]
 SemiAxes = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
+Sighting = tuple[float, float, float, float]
+"""A frame, a person's number, and their x and y."""
 
 
 class Spec(BaseModel):
@@ -74,7 +78,7 @@ _KEYS = {
 
 
 class Obstacle(Spec):
-    """A fixed convex shape. Each ``shape`` has its own keys."""
+    """A fixed shape. Each ``shape`` has its own keys."""
 
     shape: Literal["disc", "sphere", "box", "wall", "polygon", "polytope"]
     center: Coordinates | None = None
@@ -85,11 +89,16 @@ class Obstacle(Spec):
     end: Coordinates | None = None
     thickness: Amount | None = None
     vertices: Annotated[tuple[Coordinates, ...], Field(min_length=1)] | None = None
+    holes: tuple[tuple[Coordinates, ...], ...] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _from_set(cls, value: Any) -> Any:
+        if isinstance(value, Polygon):
+            holes = [hole.tolist() for hole in value.holes] or None
+            return {"shape": "polygon", "vertices": value.outline.tolist(), "holes": holes}
         if isinstance(value, Polytope):
+            check_hull("An obstacle", value, confines=False)
             return {"shape": "polytope", "vertices": value.vertices.tolist()}
         if isinstance(value, Ellipsoid):
             square = value.shape[0, 0]
@@ -101,18 +110,21 @@ class Obstacle(Spec):
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
         given = {key for key, value in self if value is not None} - {"shape"}
+        given -= {"holes"} if self.shape == "polygon" else set()
         if given != _KEYS[self.shape]:
             wanted, got = (", ".join(sorted(keys)) for keys in (_KEYS[self.shape], given))
             raise ValueError(f"a {self.shape} takes {wanted}, got {got or 'nothing'}")
         return self
 
-    def to_set(self) -> Ellipsoid | Polytope:
+    def to_set(self) -> Ellipsoid | Polytope | Polygon:
         if self.center is not None and self.radius is not None:
             return Ellipsoid.ball(self.center, self.radius)
         if self.low is not None and self.high is not None:
             return Polytope.box(self.low, self.high)
         if self.vertices is not None:
-            return self._convex(self.vertices)
+            hull = Polytope.from_vertices(self.vertices)
+            concave = self.shape == "polygon" and (self.holes or _has_dent(hull))
+            return Polygon(self.vertices, self.holes or ()) if concave else hull
         if len(self.start or ()) != 2 or len(self.end or ()) != 2 or self.start == self.end:
             raise InputError("A wall joins two different points in 2D. In 3D, use a box.")
         ends = np.array([self.start, self.end])
@@ -120,10 +132,20 @@ class Obstacle(Spec):
         side = np.array([-y, x]) * (self.thickness or 0.0) / 2
         return Polytope.from_vertices(np.vstack([ends - side, ends + side]))
 
-    def _convex(self, vertices: tuple[tuple[float, ...], ...]) -> Polytope:
-        hull = Polytope.from_vertices(vertices)
-        depths = (hull.b - np.array(vertices) @ hull.A.T).min(axis=1)
-        if self.shape == "polygon" and depths.max() > 1e-9 * np.ptp(hull.vertices, axis=0).max():
-            dent = list(vertices[int(depths.argmax())])
-            raise InputError(f"The polygon is not convex at {dent}. Split it into convex pieces.")
-        return hull
+
+def corners_of(outline: Any) -> Any:
+    """The corners of a `Polygon` or a `Polytope`. Anything else is taken to be corners."""
+    if isinstance(outline, Polygon):
+        if outline.holes:
+            raise ValueError("an arena is one outline, so give its holes as obstacles")
+        return outline.outline.tolist()
+    if isinstance(outline, Polytope):
+        check_hull("It", outline, confines=True)
+        return outline.vertices.tolist()
+    return outline
+
+
+def _has_dent(hull: Polytope) -> bool:
+    """In 3D, points on a face do not count."""
+    where = dent(hull)
+    return where is not None and (hull.dim == 2 or not np.isclose(hull.A @ where, hull.b).any())

@@ -24,6 +24,7 @@ from safeshield.geometry.vectors import (
     unit,
     vec,
 )
+from safeshield.shield.arena import how_far_outside, side_plane
 from safeshield.shield.records import BALL, CONE, HALF_SPACE, INSIDE, MOMENTUM, VORONOI
 from safeshield.shield.result import Cause
 
@@ -158,6 +159,20 @@ def _add_fence(row: Record, fence: Record, position: Vec) -> None:
 
 
 @kernel
+def _add_fences(rows: Table, fences: Table, position: Vec, wish: Vec, reach: float) -> int:
+    """Write the fences after the first row, and return the number of rows that are then in use."""
+    count, outside = 1, how_far_outside(fences, position) if len(fences) else 0.0
+    for i in range(len(fences)):
+        row = rows[count]
+        _add_fence(row, fences[i], position)
+        if fences[i].is_side:
+            normal, row.room = side_plane(fences[i], position, wish, 0.0, outside)
+            put(row.toward, normal)
+        count += not (fences[i].is_side and row.room > reach)
+    return count
+
+
+@kernel
 def _unseen_limit(clear: float, settings: Record) -> float:
     """The longest step that is safe from everyone who is at least ``clear`` away."""
     gap = (clear - settings.keep_out) / settings.stretch
@@ -193,9 +208,7 @@ def build_cell(
     start, stop = listed_near(obstacles, position)
     if not reach > 0.0 or 1 + len(fences) + agent.count + stop - start > len(rows):
         return Cell(rows, 1, True, polytopes)
-    for i in range(len(fences)):
-        _add_fence(rows[1 + i], fences[i], position)
-    count = 1 + len(fences)
+    count = _add_fences(rows, fences, position, wish, reach)
     for i in range(agent.count + stop - start):
         row, is_estimate = rows[count], i < agent.count
         row.source, row.room = agent.first + i if is_estimate else -1, reach

@@ -10,6 +10,7 @@ from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.obstacles import index_obstacles
+from safeshield.geometry.polygons import Polygon, check_hull
 from safeshield.geometry.sets import Ellipsoid, Intersection, Polytope, Set, factors, pieces
 from safeshield.geometry.table import padded
 from safeshield.shield.bodies import PairBounds
@@ -73,7 +74,7 @@ class Engine:
         rules: The settings.
         obstacles: Fixed sets.
         reach: How far from an agent's centre an obstacle can matter.
-        within: A convex set for positions.
+        within: A convex set or a `Polygon` for positions.
         step_within: A convex set for steps.
     """
 
@@ -152,21 +153,28 @@ def solid_pieces(obstacles: Sequence[Set]) -> list[Ellipsoid | Polytope]:
                         "Use a polytope that holds it."
                     )
                 piece = Polytope(np.vstack([p.A for p in faces]), np.hstack([p.b for p in faces]))
+            if isinstance(piece, Polytope):
+                check_hull(f"obstacles[{i}]", piece, confines=False)
             solids.append(piece)
     return solids
 
 
 def _fence(name: str, region: Set | None) -> Table:
-    """The rows of `FENCE` that confine positions, or steps if ``name`` says so, to a convex set."""
+    """The rows of `FENCE` that confine positions, or steps if ``name`` says so, to a set."""
     if region is None:
         return np.zeros(0, FENCE)
     if len(pieces(region)) > 1:
-        raise InputError(f"{name} must be convex, but it is a union.")
+        if name == "step_within":
+            raise InputError("step_within must be convex, but it has several pieces.")
+        if not isinstance(region, Polygon):
+            raise InputError("within must be convex or one Polygon(corners), but it is a union.")
+        return _sides(region)
     if name == "step_within" and not region.contains(np.zeros(region.dim)):
         raise InputError("step_within must hold the zero step: staying put is always allowed.")
     tables = []
     for part in factors(pieces(region)[0]):
         if isinstance(part, Polytope):
+            check_hull(name, part, confines=True)
             heights = part.vertices @ part.A.T
             widths = np.ptp(heights, axis=0)
             rows = np.zeros(len(part.b), FENCE)
@@ -183,3 +191,13 @@ def _fence(name: str, region: Set | None) -> Table:
         rows["relative"] = name == "step_within"
         tables.append(rows)
     return np.concatenate(tables)
+
+
+def _sides(arena: Polygon) -> Table:
+    rings = [arena.outline, *arena.holes]
+    starts, ends = np.vstack(rings), np.vstack([np.roll(ring, -1, axis=0) for ring in rings])
+    rights = (ends - starts)[:, ::-1] * [1, -1]
+    rows = np.zeros(len(starts), FENCE)
+    rows["point"], rows["end"], rows["is_side"] = padded(starts), padded(ends), True
+    rows["normal"] = padded(rights / np.linalg.norm(rights, axis=1, keepdims=True))
+    return rows

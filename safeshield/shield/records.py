@@ -53,6 +53,8 @@ FENCE = record(
     normal=3,  # Of a plane, outward. Zero for an ellipsoid.
     inverse=6,  # Of an ellipsoid's shape.
     relative=bool,  # Whether the fence moves with the agent.
+    is_side=bool,  # Whether it is only a side of a concave arena, from the point to this end.
+    end=3,
 )
 
 BALL, HALF_SPACE, INSIDE, CONE, VORONOI = range(5)

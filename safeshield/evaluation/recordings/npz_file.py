@@ -19,6 +19,7 @@ from safeshield.geometry.sets import checked_sets
 from safeshield.rendering.cells import PLANES, RAYS
 from safeshield.rendering.frames import Stage
 from safeshield.scenarios.specs import Count, Obstacle
+from safeshield.shield.engine import solid_pieces
 from safeshield.shield.result import Cause, Status
 
 SUFFIX = ".npz"
@@ -81,8 +82,8 @@ def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
     max_step = finite("max_step", arrays["max_step"], None)
     if not 0 < len(max_step) <= len(axes):
         raise ValueError(f"it has {len(max_step)} agents and {len(axes)} bodies")
-    obstacles = [obstacle.to_set() for obstacle in header.obstacles]
-    checked_sets("obstacles", obstacles, dim)
+    regions = [obstacle.to_set() for obstacle in header.obstacles]
+    obstacles = solid_pieces(checked_sets("obstacles", regions, dim))
     stage = Stage(bounds, axes, max_step, obstacles)
     episodes = [
         _checked(Episode(*(arrays[f"{i}/{name}"] for name in Episode._fields)), stage)

@@ -24,6 +24,7 @@ from safeshield.geometry.vectors import (
     unit,
     vec,
 )
+from safeshield.shield.arena import how_far_outside, side_plane
 from safeshield.shield.braking.hazards import Surroundings
 from safeshield.shield.braking.plan import Command, cut_into_pieces, deceleration, extent
 from safeshield.shield.cells import ROUNDING
@@ -123,8 +124,12 @@ def _excursion(fence: Record, point: Vec, padding: float) -> float:
 
 
 @kernel
-def _stays_within(fence: Record, position: Vec, tube: float, piece: Record) -> bool:
+def _stays_within(fence: Record, position: Vec, tube: float, piece: Record, outside: float) -> bool:
     """A fence that the agent is already beyond moves out to the agent."""
+    if fence.is_side:
+        normal, room = side_plane(fence, position, vec(piece.end), tube + piece.bulge, outside)
+        farthest = max(dot(normal, vec(piece.start)), dot(normal, vec(piece.end)))
+        return farthest + piece.bulge <= max(room - tube, 0.0)
     allowed, padding = max(_excursion(fence, position, tube), 0.0), tube + piece.bulge
     return (
         _excursion(fence, position + vec(piece.start), padding) <= allowed
@@ -154,9 +159,11 @@ def objection(
                 around.hazards[i], pieces[k], around.polytopes, latest, command.speed
             ):
                 return i
+    position = vec(agent.position)
+    outside = how_far_outside(around.fences, position) if len(around.fences) else 0.0
     for i in range(len(around.fences)):
         for k in range(count):
-            if not _stays_within(around.fences[i], vec(agent.position), vehicle.tube, pieces[k]):
+            if not _stays_within(around.fences[i], position, vehicle.tube, pieces[k], outside):
                 return _OUT_OF_BOUNDS
     return CERTIFIED
 
