@@ -32,7 +32,7 @@ MOVED = {
     "sensing.lanes": "sensing.vectorized",
     "sensing.membership": "sensing.set_filter",
     "sensing.tracks": "robot.tracks",
-    "sensing.views": "sensing.noisy_positions",
+    "sensing.views": "_compat",
     "shield.conic": "shield.conic_solver",
     "shield.drives": "shield.safe_step",
     "shield.narrowing": "shield.pruning",
@@ -70,6 +70,10 @@ RENAMED = {
     "world.records": {"TASK": "TRIP"},
     "evaluation.film": {"Film": "Animation", "Take": "Clip", "run_takes": "run_clips"},
 }
+
+
+class NoisyViews:
+    """Receives the noise of a wrapper that release 0.1 pickled."""
 
 
 class _Alias(ModuleType):

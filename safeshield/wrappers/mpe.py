@@ -1,146 +1,188 @@
 """The shield around mpe2's particle environments."""
 
-import math
+import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import aec_to_parallel, parallel_to_aec
 from pettingzoo.utils.wrappers import BaseParallelWrapper
 
-from safeshield._checks import Floats
+from safeshield._checks import Floats, floats
+from safeshield._discrete import indices
 from safeshield.errors import InputError
-from safeshield.shield.dynamics import Momentum
-from safeshield.wrappers.guard import Body, Guard, check_shieldable
+from safeshield.shield.result import Status
+from safeshield.wrappers.core.entities import Entity, check_patterns_match, checked_patterns, relate
+from safeshield.wrappers.core.records import MOMENTUM, SHIELDED
+from safeshield.wrappers.core.senses import Senses
+from safeshield.wrappers.core.worlds import Info, ShieldedWorlds
+from safeshield.wrappers.infos import infos_by_name
+from safeshield.wrappers.mpe_world import (
+    contact_range,
+    describe,
+    read_state,
+    refuse,
+    separated_starts,
+    solids,
+)
 
-_SENSITIVITY = 5.0  # mpe2's force for a full action, unless an agent has its own.
-_CONTACT_RANGES = 10.0  # The margin, in lengths over which the soft contact force falls by e.
-_MAX_NUDGES = 10_000
+_MOVES = np.array([[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1]])  # Of the discrete actions.
+_EPISODE = (
+    "world", "scenario", "steps", "max_cycles", "agents", "agent_selection", "_agent_selector",
+    "current_actions", "rewards", "_cumulative_rewards", "terminations", "truncations", "infos",
+    "original_cam_range",
+)  # fmt: skip
 
 
 class ShieldedParticles(BaseParallelWrapper):
-    """See `shield_mpe`.
+    """See `shield_mpe`."""
 
-    mpe2 moves a body by its old velocity before it applies the action. The next positions are
-    therefore already decided, and those are what the agents measure. From there on a body has the
-    dynamics of `Momentum`.
-    """
+    _body = _to_step = _to_action = None  # Pickles of release 0.1 look these methods up.
 
-    def __init__(self, env: ParallelEnv, noise: float, separate_starts: bool) -> None:
+    def __init__(
+        self, env: ParallelEnv, noise: float, separate_starts: bool, may_touch: Any = ()
+    ) -> None:
         super().__init__(env)
-        self._world = getattr(env.unwrapped, "world", None) or _refuse("is not an mpe2 environment")
-        if self._world.scripted_agents or any(agent.u_noise for agent in self._world.agents):
-            _refuse("has scripted agents or noisy motors, whose steps the shield cannot choose")
-        if not env.unwrapped.continuous_actions:
-            _refuse(
-                "has discrete actions, but a safe push may be any. Pass continuous_actions=True"
-            )
-        if any(mark.collide and mark.movable for mark in self._world.landmarks):
-            _refuse("has landmarks that can be pushed, which cannot brake")
-        self._separates = separate_starts
-        self._margin = _CONTACT_RANGES * self._world.contact_margin
-        self._guard = Guard(self._body, self._to_step, self._to_action, noise, self._margin, 0.0)
+        if not hasattr(env.unwrapped, "world") or not hasattr(env.unwrapped, "scenario"):
+            refuse("is not an mpe2 environment")
+        self._separates, self._senses = separate_starts, Senses(noise)
+        self._may_touch = checked_patterns(() if may_touch is None else may_touch)
+        self._entities: list[Entity] | None = None
+        self._read_world()
+        if may_touch is None:
+            self._warn_of_a_lost_game()
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        observations, infos = self.env.reset(seed=seed, options=options)
-        if self._separates and self._separate():
-            observations = {name: self.env.unwrapped.observe(name) for name in observations}
-        self._guard.reset(seed, self._next_positions())
-        return observations, self._with_ours(infos)
+        with separated_starts(self.env.unwrapped.scenario, self._separates):
+            observations, infos = self.env.reset(seed=seed, options=options)
+        self._read_world()  # A curriculum changes the bodies.
+        self._senses.seed(seed)
+        return observations, self._with_ours(self._worlds.reset(*self._state()), infos)
 
     def step(self, actions: dict[Any, Any]) -> Any:
-        solid = self._solid()
-        moving = {k: action for k, action in actions.items() if k in solid and solid[k].movable}
-        spaces = {name: check_shieldable(name, self.env.action_space(name)) for name in moving}
-        velocities = {name: solid[name].state.p_vel * self._world.dt for name in moving}
-        safe = self._guard.protect(moving, spaces, self._next_positions(), velocities)
-        *returned, infos = self.env.step(actions | safe)
-        return *returned, self._with_ours(infos)
+        for name in self._names:
+            if name not in actions and self.env.agents:
+                raise InputError(f"There is no action for {name}.")
+        if not self.env.agents:
+            return self.env.step(actions)
+        self._worlds.place(*self._state())
+        protect = self._filter if self.env.unwrapped.continuous_actions else self._choose
+        *returned, infos = self.env.step({**actions, **protect(actions)})
+        return *returned, self._with_ours(self._worlds.audit(*self._state()), infos)
 
-    def _with_ours(self, infos: dict[Any, Any]) -> dict[Any, Any]:
-        ours = self._guard.infos(self._next_positions(), list(infos))
-        return {name: ours[name] | info for name, info in infos.items()}
+    def __getstate__(self) -> dict[str, Any]:
+        """mpe2 copies only its settings, so the running episode goes along with ours."""
+        inner = vars(self.env.unwrapped)
+        return vars(self) | {"_episode": {key: inner[key] for key in _EPISODE if key in inner}}
 
-    def _solid(self) -> dict[Any, Any]:
-        """The bodies that collide. Landmarks go by number, since their names may repeat."""
-        named = {a.name: a for a in self._world.agents} | dict(enumerate(self._world.landmarks))
-        return {name: body for name, body in named.items() if body.collide}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_guard" in state:  # Pickled by release 0.1.
+            senses = state["_guard"]._senses
+            ShieldedParticles.__init__(self, state["env"], senses.noise, state["_separates"])
+            self._senses = senses
+            self._entities = None
+            self._read_world()
+        else:
+            vars(self).update(state)
+            vars(self.env.unwrapped).update(vars(self).pop("_episode"))
 
-    def _next_positions(self) -> dict[Any, Floats]:
-        return {
-            name: body.state.p_pos + body.state.p_vel * self._world.dt
-            if body.movable
-            else body.state.p_pos
-            for name, body in self._solid().items()
-        }
-
-    def _push(self, body: Any) -> float:
-        """What a full action along one axis adds to the step."""
-        return float(
-            (_SENSITIVITY if body.accel is None else body.accel) / body.mass * self._world.dt**2
+    def _read_world(self) -> None:
+        world = self.env.unwrapped.world
+        entities, bodies = describe(world), solids(world)
+        if entities == self._entities:
+            return
+        check_patterns_match(self._may_touch, (body.name for body in world.entities))
+        pairs = relate([body.name for body in bodies], self._may_touch)
+        shielded = [i for i, entity in enumerate(entities) if entity.role == SHIELDED]
+        self._entities, self._names = entities, [bodies[i].name for i in shielded]
+        self._pushes = np.reshape([entities[i].motor.push_range[0] for i in shielded], (-1, 1))
+        skin = contact_range(world)
+        self._worlds = ShieldedWorlds(
+            entities, pairs, MOMENTUM, self._senses, 2, margin=2 * skin, tolerance=skin, skin=skin
         )
 
-    def _coasting(self, body: Any) -> Any:
-        return body.state.p_vel * self._world.dt * (1 - self._world.damping)
+    def _warn_of_a_lost_game(self) -> None:
+        world = self.env.unwrapped.world
+        movers = [body for body in solids(world) if body.movable]
+        remedy = "Pass may_touch=[{}] to allow it, or may_touch=[] to keep all apart."
+        if len({getattr(body, "adversary", False) for body in movers}) > 1:
+            what, pair = "adversaries score by touching the others", '("*adversary*", "agent*")'
+        elif marks := [body.name for body in movers if body not in world.agents]:
+            what, pair = f"{marks[0]} is there to be pushed", f'("agent*", "{marks[0]}")'
+        else:
+            return
+        message = f"In this game {what}, which the shield prevents. {remedy.format(pair)}"
+        warnings.warn(message, UserWarning, stacklevel=4)
 
-    def _body(self, name: Any) -> Body:
-        body = self._solid()[name]
-        diagonal = 1.0001 * math.sqrt(2) * self._push(body)
-        return Body(body.size, math.inf, Momentum(diagonal, self._world.damping))
+    def _state(self) -> tuple[Floats, Floats]:
+        return read_state(self.env.unwrapped.world)
 
-    def _to_step(self, name: Any, action: Floats) -> Any:
-        body = self._solid()[name]
-        return self._coasting(body) + self._push(body) * (action[[2, 4]] - action[[1, 3]])
+    def _filter(self, actions: dict[Any, Any]) -> dict[Any, Any]:
+        wishes, wanted = [], np.empty((len(self._names), 2))
+        for name, move in zip(self._names, wanted, strict=True):
+            action = floats(f"The action of {name}", actions[name], *self.action_space(name).shape)
+            valid = np.isfinite(action).all()
+            wishes.append(wish := (action if valid else np.nan_to_num(action)).clip(0, 1))
+            move[:] = (wish[2] - wish[1], wish[4] - wish[3]) if valid else np.nan
+        moves = self._worlds.filter((wanted * self._pushes)[None])[0] / self._pushes
+        for i in np.flatnonzero(self._worlds.agents["status"][0] != Status.UNCHANGED):
+            x, y = np.nan_to_num(moves[i])
+            wishes[i][1:5] = np.clip((-x, x, -y, y), 0, 1)
+        return {k: wish.astype(np.float32) for k, wish in zip(self._names, wishes, strict=True)}
 
-    def _to_action(self, name: Any, step: Floats, proposed: Floats) -> Floats:
-        """A push beyond the motors is scaled down: any mix of coasting and a safe step is safe."""
-        body, action = self._solid()[name], proposed.copy()
-        push = (step - self._coasting(body)) / self._push(body)
-        push /= max(1.0, np.abs(push).max())
-        action[[2, 4]], action[[1, 3]] = np.maximum(push, 0), np.maximum(-push, 0)
-        return action
+    def _choose(self, actions: dict[Any, Any]) -> dict[Any, Any]:
+        """An action is its move plus five times its message."""
+        given = np.zeros(len(self._names), np.int64)
+        for i, name in enumerate(self._names):
+            count = self.action_space(name).n
+            action = indices(f"The action of {name}", np.reshape(actions[name], -1), count, 1)[0]
+            # A wrapper that pads the space does nothing for the actions that it added.
+            given[i] = action if action < self.env.unwrapped.action_space(name).n else 0
+        wanted = given % len(_MOVES)
+        taken = self._worlds.choose(self._choices(), wanted[None])[0]
+        return dict(zip(self._names, (given - wanted + taken).tolist(), strict=True))
 
-    def _separate(self) -> bool:
-        """Nudge bodies apart until no contact force acts. Returns whether any had to move."""
-        bodies = list(self._solid().values())
-        points = np.reshape([body.state.p_pos for body in bodies], (-1, 2))
-        sizes, free = (np.array([getattr(b, key) for b in bodies]) for key in ("size", "movable"))
-        wanted = (sizes + sizes[:, None] + 2 * self._margin) * np.logical_or.outer(free, free)
-        np.fill_diagonal(wanted, 0)
-        order = np.arange(len(bodies))
-        tie_break = 1e-9 * np.subtract.outer(order, order)[..., None]
-        for nudges in range(_MAX_NUDGES):
-            offsets = points[:, None] - points + tie_break
-            distances = np.linalg.norm(offsets, axis=-1)
-            if (close := distances < wanted).any():
-                lacking = wanted + self._margin - distances
-                shares = np.divide(lacking, distances, where=close, out=0 * distances)
-                points += 0.5 * free[:, None] * (shares[..., None] * offsets).sum(axis=1)
-                continue
-            for body, point in zip(bodies, points, strict=True):
-                body.state.p_pos = point.copy()
-            return nudges > 0
-        raise InputError("The bodies of this environment are too crowded to be moved apart.")
+    def _choices(self) -> Floats:
+        return self._pushes[:, None] * _MOVES
 
+    def _with_ours(self, info: Info, theirs: dict[Any, Any]) -> dict[Any, Any]:
+        infos = infos_by_name(info, self._names, theirs)
+        if not self.env.unwrapped.continuous_actions:
+            self._worlds.place(*self._state())
+            masks = dict(zip(self._names, self._worlds.mask(self._choices())[0], strict=True))
+            for name, own in infos.items():
+                own["action_mask"] = self._spread(name, masks.get(name, np.ones(1, bool)))
+        return infos
 
-def _refuse(reason: str) -> Any:
-    raise InputError(f"This environment {reason}.")
+    def _spread(self, name: Any, moves: NDArray[np.bool_]) -> NDArray[np.int8]:
+        """The mask of an agent's actions from that of its moves, as Gymnasium's spaces take it."""
+        mask = np.resize(moves, self.action_space(name).n).astype(np.int8)
+        mask[self.env.unwrapped.action_space(name).n :] = 0
+        return mask
 
 
-def shield_mpe(env: Any, *, noise: float = 0.0, separate_starts: bool = True) -> Any:
-    """Shield an mpe2 environment with continuous actions, in its parallel or turn-taking form.
+def shield_mpe(
+    env: Any, *, noise: float = 0.0, separate_starts: bool = True, may_touch: Any = None
+) -> Any:
+    """Shield an mpe2 environment, in its parallel or turn-taking form.
 
-    Agents and landmarks that collide in mpe2 are kept apart. Messages pass through untouched.
+    Agents and landmarks that collide in mpe2 are kept apart. Messages pass through untouched. With
+    discrete actions, each info has an ``action_mask``, and an action outside it becomes the nearest
+    one inside.
 
     Args:
-        env: For example ``simple_spread_v4.parallel_env(continuous_actions=True)``.
+        env: For example ``simple_spread_v4.parallel_env()``.
         noise: The longest semi-axis of each agent's measurements of the others.
         separate_starts: mpe2 draws starts that may overlap, and then flings those bodies apart far
             harder than an action can brake, sometimes into a third. By default they are nudged
-            apart at reset instead. Otherwise an episode that starts overlapped has no guarantee.
+            apart at reset instead. Otherwise they have no guarantee until they have parted.
+        may_touch: Pairs of names, in which ``*`` stands for anything, that are not kept apart. For
+            simple_tag, where catching is touching, it is ``[("adversary*", "agent*")]``.
     """
     if isinstance(env, AECEnv):
-        return parallel_to_aec(ShieldedParticles(aec_to_parallel(env), noise, separate_starts))
+        shielded = ShieldedParticles(aec_to_parallel(env), noise, separate_starts, may_touch)
+        return parallel_to_aec(shielded)
     if not isinstance(env, ParallelEnv):
-        _refuse("is not an mpe2 environment")
-    return ShieldedParticles(env, noise, separate_starts)
+        refuse("is not an mpe2 environment")
+    return ShieldedParticles(env, noise, separate_starts, may_touch)

@@ -1,0 +1,1 @@
+"""The batched shield under every wrapper. Start at `worlds`."""
