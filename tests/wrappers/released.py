@@ -1,4 +1,4 @@
-"""What the wrappers of release 0.1 computed and pickled. Run on that release, this wrote the fixture.
+"""What the wrappers of release 0.1 computed and pickled. Run on it, this wrote the fixture.
 
 PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/wrappers/released.py
 """

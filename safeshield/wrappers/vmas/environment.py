@@ -41,7 +41,7 @@ class ShieldedVmas(_Forwarding, Environment):
             raise InputError("This environment has a shield already.")
         if not isinstance(env, Environment):
             raise InputError(
-                f"env must be what vmas.make_env returns with no wrapper, got {type(env).__name__}. "
+                f"env must be what vmas.make_env returns, unwrapped, got {type(env).__name__}. "
                 "Shield that, and wrap the result: VmasWrapper(shield_vmas(vmas.make_env(...)))."
             )
         shield = WorldShield(env, **settings)
