@@ -105,7 +105,7 @@ def _clipped(layer: Layer, low: float, high: float) -> list[Layer]:
     ]
 
 
-def policy_arrays(layers: Sequence[Layer], made_for: Mapping[str, Any] = {}) -> dict[str, Any]:
+def policy_arrays(layers: Sequence[Layer], made_for: Mapping[str, Any]) -> dict[str, Any]:
     """The content of a policy file."""
     size, dim = len(layers[0].weights), len(layers[-1].biases)
     arrays = {"version": VERSION, **made_for} if made_for else {"version": 1}

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ray import cloudpickle
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 from ray.rllib.env.multi_agent_env_runner import MultiAgentEnvRunner
@@ -16,13 +17,15 @@ from torch.utils.tensorboard import SummaryWriter
 
 from safeshield.errors import InputError
 from safeshield.evaluation.ray_cluster import ray_session, wait_for_cpus
+from safeshield.evaluation.shipping import pack
 from safeshield.policies.network import Network
 from safeshield.simulation.simulator import Simulator
 from safeshield.training.export import perceptron, policy_arrays
 from safeshield.training.folder import read_summary
+from safeshield.training.inputs import Inputs
 from safeshield.training.learner import checked_hyperparameters, stream_seed
 from safeshield.training.recipe import HYPERPARAMETERS, Recipe
-from safeshield.training.rllib_env import SceneEnv
+from safeshield.training.rllib_env import SceneEnv, inputs_of
 from safeshield.training.tally import Progress
 
 _POLICY, _STATE = "shared", "rllib"
@@ -32,8 +35,9 @@ _SAMPLE_SECONDS = 600.0  # A worker's first steps may include compiling the simu
 class RllibLearner:
     """A `Learner` around a built RLlib algorithm."""
 
-    def __init__(self, recipe: Recipe, algorithm: Any) -> None:
+    def __init__(self, recipe: Recipe, algorithm: Any, inputs: Inputs) -> None:
         self._recipe, self._algorithm, self.progress = recipe, algorithm, Progress()
+        self._inputs = inputs
 
     def learn(self, curves: Path, go_on: Callable[[], bool]) -> None:
         runners, progress = self._algorithm.env_runner_group, self.progress
@@ -51,7 +55,7 @@ class RllibLearner:
     def network(self) -> Network:
         module = self._algorithm.learner_group._learner.module[_POLICY]
         layers = perceptron([module.encoder.actor_encoder.net.mlp, module.pi.net.mlp])
-        return Network(policy_arrays(layers))
+        return Network(policy_arrays(layers, self._inputs.made_for))
 
 
 @contextlib.contextmanager
@@ -61,7 +65,8 @@ def rllib_learner(
     done = read_summary(checkpoint)["agent_steps"] if checkpoint else 0
     config = _config(recipe, workers).debugging(seed=stream_seed(recipe.seed, done))
     for scene in recipe.scenes:  # One with no room for its agents fails here, not in a worker.
-        Simulator(scene.scenario).reset()
+        (simulator := Simulator(scene.scenario)).reset()
+    inputs = inputs_of(recipe, simulator)
     with ray_session(address, workers) as ray:
         wait_for_cpus(ray, workers)
         algorithm = config.build_algo()
@@ -70,7 +75,7 @@ def rllib_learner(
         try:
             if checkpoint:
                 _restore(algorithm, checkpoint)
-            yield RllibLearner(recipe, algorithm)
+            yield RllibLearner(recipe, algorithm, inputs)
         finally:
             algorithm.stop()
 
@@ -109,7 +114,8 @@ def _config(recipe: Recipe, workers: int) -> Any:
         vf_share_layers=False,
         free_log_std=True,
     )
-    config.environment(SceneEnv, env_config={"recipe": recipe.to_dict()}, disable_env_checking=True)
+    given = {"recipe": recipe.to_dict(), "task": recipe.task and pack(cloudpickle, recipe.task)}
+    config.environment(SceneEnv, env_config=given, disable_env_checking=True)
     config.env_runners(
         env_runner_cls=_Runner,
         num_env_runners=workers,

@@ -8,13 +8,19 @@ from numpy.typing import NDArray
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from safeshield.envs.spaces import action_space, vector_space
-from safeshield.policies.features import feature_size, goal_view
+from safeshield.evaluation.shipping import unpack
 from safeshield.simulation.records import collision_counts
 from safeshield.simulation.simulator import Simulator
+from safeshield.training.inputs import Inputs
 from safeshield.training.recipe import Recipe
 from safeshield.training.tally import Tally
 
 Vectors = dict[int, NDArray[np.float32]]
+
+
+def inputs_of(recipe: Recipe, simulator: Simulator) -> Inputs:
+    observed = vector_space(simulator.observation_size, simulator.made_for())
+    return Inputs(recipe.inputs, observed, simulator.dim)
 
 
 class SceneEnv(MultiAgentEnv):
@@ -26,17 +32,15 @@ class SceneEnv(MultiAgentEnv):
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__()
-        recipe, self._worker = (
-            Recipe.from_dict(config["recipe"]),
-            getattr(config, "worker_index", 0),
-        )
+        recipe = Recipe.from_dict(config["recipe"], config.get("task") and unpack(config["task"]))
+        self._worker = getattr(config, "worker_index", 0)
         self._simulators = [Simulator(scene.scenario, threads=1) for scene in recipe.scenes]
         self._worlds = np.array([scene.n_worlds for scene in recipe.scenes])
         self._raw, first = recipe.inputs == "raw", self._simulators[0]
         self.tallies = [Tally(simulator.n_agents) for simulator in self._simulators]
         self.possible_agents = list(range(max(s.n_agents for s in self._simulators)))
-        size = first.observation_size if self._raw else feature_size(first.dim)
-        self.observation_spaces = dict.fromkeys(self.possible_agents, vector_space(size))
+        self._inputs = inputs_of(recipe, first)
+        self.observation_spaces = dict.fromkeys(self.possible_agents, self._inputs.space)
         self.action_spaces = dict.fromkeys(self.possible_agents, action_space(first.dim))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vectors, Any]:
@@ -53,6 +57,7 @@ class SceneEnv(MultiAgentEnv):
         outcomes, worlds = step.outcomes[0], self._simulator.worlds
         terminated, truncated = bool(worlds["terminated"][0]), bool(worlds["truncated"][0])
         counted = {key: outcomes[key] for key in ("reward", "intervened", "arrived")}
+        counted |= {f"task/{name}": each[0] for name, each in self._simulator.figures.items()}
         ended = np.full(len(moves), terminated or truncated)
         self._tally.add(counted | {"collisions": collision_counts(worlds)}, ended)
         everyone = [*self.agents, "__all__"]
@@ -71,6 +76,6 @@ class SceneEnv(MultiAgentEnv):
 
     def _look(self, observations: NDArray[np.float32]) -> Vectors:
         if not self._raw:
-            self._view = goal_view(observations)
+            self._view = self._inputs.view(observations)
             observations = np.ascontiguousarray(self._view.features)
         return dict(enumerate(observations))

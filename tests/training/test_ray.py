@@ -182,3 +182,26 @@ def test_a_worker_begins_with_the_restored_weights_and_its_error_comes_back(ray,
         np.testing.assert_allclose(on_workers(first_action, local_env_runner=False), saved, 1e-4)
         on_workers(break_down, local_env_runner=False)
         learner.learn(tmp_path / "curves", lambda: True)
+
+
+OWN_TASK = """
+import safeshield as ss
+
+class Spread(ss.Task):
+    def observe(self, state):
+        return state.observations[..., -5:]
+
+    def metrics(self, state):
+        return {"spread": state.positions.std(axis=(1, 2)) + state.uniform()}
+"""
+
+
+def test_a_task_reaches_workers_that_cannot_see_its_file(ray, tmp_path):
+    (file := tmp_path / "own_task.py").write_text(OWN_TASK)
+    settings = {"task": f"{file}:Spread", "lidar": 4, "max_cycles": 6, "n_agents": 4}
+    tuning = {"train_batch_size_per_learner": 32, "minibatch_size": 32, "num_epochs": 1}
+    how = {"algorithm": "rllib", "workers": 1, "steps": 128, "hyperparameters": tuning}
+    summary = train("random", out=tmp_path / "run", n_worlds=2, **how, **settings)
+    assert summary["latest"]["task/spread/final"] > 0
+    local, remote = (ss.evaluate(tmp_path / "run", workers=w, **settings) for w in (None, 2))
+    assert remote.to_dict() == local.to_dict()

@@ -160,3 +160,19 @@ def test_the_page_holds_the_recorded_cells_and_positions(tmp_path):
     assert cells == pytest.approx(episode.cells[:, 2], abs=unit)
     positions = np.cumsum(replay["positions"], axis=0).reshape(-1, 3, 2) * unit
     assert positions == pytest.approx(episode.positions, abs=unit)
+
+
+def test_a_tasks_figures_and_drawing_and_the_lidar_are_shown(visit):
+    class Halo(ss.Task):
+        def metrics(self, state):
+            return {"age": state.steps}
+
+        def draw(self, state, pen):
+            pen.circles(state.positions, 0.5, "magenta", state.steps[:, None] == 2)
+
+    page = visit(ss.evaluate("straight", episodes=2, max_cycles=4, task=Halo, lidar=32))
+    assert "age, at the end\n4" in page.inner_text(".tiles") and page.is_visible("#beam-key")
+    for frame, drawn in ((1, False), (2, True)):
+        page.fill("#time", str(frame))
+        assert (page.evaluate(COUNT_PIXELS, ["scene", (255, 0, 255)]) > 100) == drawn
+        assert page.evaluate(COUNT_PIXELS, ["close", (86, 180, 233)]) > 300
