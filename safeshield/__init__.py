@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from safeshield.evaluation.recordings.recording import Recording
     from safeshield.evaluation.report import Report
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
-    from safeshield.robot.controller import Command, SafeController
+    from safeshield.robot.command import Command
+    from safeshield.robot.controller import SafeController
     from safeshield.robot.tracks import Measurement
+    from safeshield.robot.vehicle import Vehicle
     from safeshield.scenarios.loading import load_scenario
     from safeshield.scenarios.scenario import Scenario
     from safeshield.sensing.set_filter import SetFilter
-    from safeshield.shield.dynamics import Momentum, Unicycle
+    from safeshield.shield.dynamics import DoubleIntegrator, Momentum, Unicycle
     from safeshield.shield.result import Cause, Result, Status
     from safeshield.shield.shield import Shield, project
     from safeshield.tasks.pen import Pen
@@ -35,7 +37,8 @@ register_environments()
 # Names load on first use, so that the command line starts without importing numba.
 _HOMES = {
     "Cause": "shield.result",
-    "Command": "robot.controller",
+    "Command": "robot.command",
+    "DoubleIntegrator": "shield.dynamics",
     "Ellipsoid": "geometry.sets",
     "Measurement": "robot.tracks",
     "Momentum": "shield.dynamics",
@@ -54,6 +57,7 @@ _HOMES = {
     "Status": "shield.result",
     "Task": "tasks.task",
     "Unicycle": "shield.dynamics",
+    "Vehicle": "robot.vehicle",
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
     "load_scenario": "scenarios.loading",
@@ -64,6 +68,7 @@ _HOMES = {
 __all__ = [
     "Cause",
     "Command",
+    "DoubleIntegrator",
     "Ellipsoid",
     "InputError",
     "Measurement",
@@ -85,6 +90,7 @@ __all__ = [
     "Status",
     "Task",
     "Unicycle",
+    "Vehicle",
     "compare",
     "evaluate",
     "load_scenario",

@@ -7,7 +7,7 @@ step's change that `MOTION` allows for. The filter keeps the best such ball, and
 
 import math
 
-from safeshield._compile import Record, kernel, record
+from safeshield._compile import Record, Table, entry, kernel, record
 from safeshield.geometry.vectors import Vec, put, vec
 
 VELOCITY = record(velocity=3, error=float, anchor=3, anchor_radius=float, age=float)
@@ -40,3 +40,17 @@ def update_velocity(
     if by_change >= by_noise:  # From here on, the anchor would only give worse.
         state.anchor_radius, state.age = radius, 0.0
         put(state.anchor, center)
+
+
+@entry
+def update_velocities(
+    states: Table, estimates: Table, measured: Table, elapsed: float, acceleration: float
+) -> None:
+    """`update_velocity` from rows of `SET`, and then the offer of a measured `VELOCITY`."""
+    for i in range(len(states)):
+        state, center, radius = states[i], vec(estimates[i].center), estimates[i].extent
+        if state.anchor_radius < math.inf:
+            update_velocity(state, center, radius, elapsed, acceleration)
+        else:
+            start_velocity(state, center, radius)
+        offer_velocity(state, vec(measured[i].velocity), measured[i].error)

@@ -101,7 +101,7 @@ def longest_claim(max_step: float, dynamics: Dynamics) -> float:
     if isinstance(dynamics, Momentum):
         return max_step / dynamics.damping
     if isinstance(dynamics, Braking):
-        return max_step * stopping_steps(max_step, dynamics)
+        return max_step * (stopping_steps(max_step, dynamics) + 1) / 2
     if isinstance(dynamics, Unicycle):
         return max_step / math.cos(dynamics.max_turn / 2)
     return max_step

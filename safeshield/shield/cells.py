@@ -58,7 +58,7 @@ def keep_out_of(body: Vec, other: Vec, margin: float) -> tuple[Vec, float, float
 
 
 @kernel
-def _is_beyond(source: Record, position: Vec, distance: float) -> bool:
+def is_beyond(source: Record, position: Vec, distance: float) -> bool:
     offset, far = vec(source.center) - position, (source.extent + distance) * (1.0 + ROUNDING)
     return dot(offset, offset) > far * far
 
@@ -99,7 +99,7 @@ def _add_agent(
     reach *= largest(stretch)
     bend = 1.0 / (3.0 * contact) if settings.drive == MOMENTUM else 0.0
     harmless = keep_out + 2.0 * (reach + bend * reach * reach)
-    if _is_beyond(other, position, harmless):
+    if is_beyond(other, position, harmless):
         return _LEFT_OUT
     _begin(row, other, position, stretch, reach)
     _face(row, polytopes.vertices, vec(row.convex.center))
@@ -125,7 +125,7 @@ def _add_unyielding(
     stretch, contact, keep_out = keep_out_of(body, size, settings.margin)
     keep_out += max(other.reach, 0.0) * largest(stretch)
     reach = row.room * largest(stretch)
-    if _is_beyond(other, position, keep_out + reach):
+    if is_beyond(other, position, keep_out + reach):
         return _LEFT_OUT
     _begin(row, other, position, stretch, reach)
     row.cause = Cause.OBSTACLE.value if is_obstacle else Cause.BYSTANDER.value

@@ -54,7 +54,7 @@ class DoubleIntegrator:
         damping: The share of its velocity that a coasting body loses in a step.
     """
 
-    max_acceleration: float = 0.01
+    max_acceleration: float = Momentum.max_acceleration
     damping: float = 0.0
 
     def __post_init__(self) -> None:
@@ -73,7 +73,7 @@ class DifferentialDrive:
         max_turn_acceleration: The most by which one step's turn differs from the last.
     """
 
-    max_acceleration: float = 0.01
+    max_acceleration: float = Momentum.max_acceleration
     max_turn: float = Unicycle.max_turn
     max_turn_acceleration: float = math.inf
 

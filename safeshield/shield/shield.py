@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from safeshield.geometry.sets import Set, checked_sets
 from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids
 from safeshield.shield import conic_solver
 from safeshield.shield.bodies import PairBounds, body_axes, longest_claim
-from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
+from safeshield.shield.braking.brakes import Brakes
+from safeshield.shield.braking.records import new_motions, new_vehicles
+from safeshield.shield.dynamics import DoubleIntegrator, Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
 from safeshield.shield.estimates import Estimates, Steps, reaches
 from safeshield.shield.intersections import MAX_ROUNDS
@@ -48,10 +50,15 @@ class Shield:
         obstacles: Fixed sets, which the body may touch up to the margin.
         within: A convex set that the agent's centre may not leave.
         step_within: A convex set that holds zero and every step, such as a box of speeds.
-        dynamics: A `Unicycle` or `Momentum`. By default the agent steps wherever it likes.
+        dynamics: A `Unicycle`, `Momentum` or `DoubleIntegrator`. By default the agent steps
+            wherever it likes.
+        neighbor_step: For a `DoubleIntegrator`, the longest step of any neighbour, seen or not.
+            By default ``max_step``.
         solver: ``"native"``, or ``"ecos"`` for the inflated cell. Either answer is certified.
         max_iterations: Of the native solver. Fewer can cost optimality, never safety.
     """
+
+    _brakes: Mapping[int, Brakes] = {}
 
     def __init__(
         self,
@@ -64,6 +71,7 @@ class Shield:
         within: Set | None = None,
         step_within: Set | None = None,
         dynamics: Dynamics = None,
+        neighbor_step: float | None = None,
         solver: str = "native",
         max_iterations: int = MAX_ITERATIONS,
     ) -> None:
@@ -74,8 +82,17 @@ class Shield:
         self._max_iterations = whole("max_iterations", max_iterations)
         self._obstacles = checked_sets("obstacles", obstacles)
         self._within, self._step_within, self._dynamics = within, step_within, dynamics
-        if not isinstance(dynamics, Dynamics):
-            raise InputError(f"dynamics must be a Unicycle, Momentum or None, got {dynamics!r}.")
+        if not isinstance(dynamics, Unicycle | Momentum | DoubleIntegrator | None):
+            raise InputError(
+                "dynamics must be a Unicycle, Momentum, DoubleIntegrator or None, "
+                f"got {dynamics!r}."
+            )
+        if isinstance(dynamics, DoubleIntegrator):
+            self._neighbor_step = amount(
+                "neighbor_step", max_step if neighbor_step is None else neighbor_step
+            )
+        elif neighbor_step is not None:
+            raise InputError("neighbor_step matters only if dynamics is a DoubleIntegrator.")
         if solver == "ecos":
             if cell != "inflated" or dynamics:
                 raise InputError('solver="ecos" needs cell="inflated" and the default dynamics.')
@@ -129,8 +146,9 @@ class Shield:
             clear_range: Every agent that is not in ``neighbors`` is at least this far away, and has
                 this body or a smaller copy of it. The step is shortened to be safe from them too.
             heading: Of a unicycle, in radians from the x axis.
-            velocity: With momentum, the last step taken. If it is too fast to stay safe, or to get
-                back under ``max_step`` at once, the status is ``UNGUARANTEED``.
+            velocity: The last step taken, for a body that cannot stop at once. With `Momentum`, if
+                it is too fast to stay safe, or to get back under ``max_step`` at once, the status
+                is ``UNGUARANTEED``.
         """
         return self._filter(
             "neighbors", position, goal, neighbors, neighbor_radii, bystander_steps,
@@ -210,7 +228,7 @@ class Shield:
         return Result(point, status, intervened, correction, cause, step, proposed, turn, advance)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_prepared": list(self._prepared)}
+        return vars(self) | {"_prepared": list(self._prepared), "_brakes": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The kernels' tables are made anew, since their fields differ between releases."""
@@ -227,11 +245,12 @@ class Shield:
         reach = pairs.keep_out + longest_claim(self._max_step, self._dynamics)
         agent = np.zeros(1, AGENT)
         agent["body"], agent["max_step"], agent["clear"] = body, self._max_step, math.inf
-        if isinstance(self._dynamics, Momentum):
+        if isinstance(self._dynamics, Momentum | DoubleIntegrator):
             agent["max_acceleration"] = self._dynamics.max_acceleration
-        return Engine(
-            rules, self._obstacles, reach, self._within, self._step_within
-        ), agent.tobytes()
+        engine = Engine(rules, self._obstacles, reach, self._within, self._step_within)
+        if isinstance(self._dynamics, DoubleIntegrator):
+            self._brakes = {**self._brakes, dim: Brakes(engine, self._dynamics, reach)}
+        return engine, agent.tobytes()
 
     def _for(self, name: str, dim: int) -> tuple[Engine, bytes]:
         if dim not in self._prepared:
@@ -249,9 +268,12 @@ class Shield:
     def _set_state(
         self, agents: Table, dim: int, heading: Any, velocity: Any, shape: tuple[int, ...]
     ) -> None:
-        for name, kind, value in (("heading", Unicycle, heading), ("velocity", Momentum, velocity)):
-            if isinstance(self._dynamics, kind) != (value is not None):
-                raise InputError(f"Pass a {name} if, and only if, dynamics is {kind.__name__}.")
+        if isinstance(self._dynamics, Unicycle) != (heading is not None):
+            raise InputError("Pass a heading if, and only if, dynamics is Unicycle.")
+        if isinstance(self._dynamics, Momentum | DoubleIntegrator) != (velocity is not None):
+            raise InputError(
+                "Pass a velocity if, and only if, dynamics is Momentum or DoubleIntegrator."
+            )
         if heading is not None:
             agents["heading"] = floats("heading", np.reshape(heading, -1), math.prod(shape))
         if velocity is not None:
@@ -283,7 +305,7 @@ class Shield:
             self._allowed(estimates.rows["reach"])
         if self._dynamics or heading is not None or velocity is not None:
             self._set_state(agents, dim, heading, velocity, ())
-        if estimates.envelopes:
+        if estimates.envelopes and not self._brakes:
             self._close_in(engine, agents, estimates, dim)
         self._solve(engine, agents, estimates.rows, count, estimates.vertices, estimates.owners)
         correction, turn, advance, status, cause = np.frombuffer(row, _SCALARS).item()
@@ -317,6 +339,13 @@ class Shield:
         vertices: Floats | None,
         owners: list[int] | None = None,
     ) -> None:
+        if isinstance(self._dynamics, DoubleIntegrator):
+            reach = rows["reach"]
+            motions = new_motions(len(rows), np.where(reach < 0, self._neighbor_step, reach))
+            vehicles = new_vehicles(len(agents), self._dynamics, self._neighbor_step)
+            brakes = self._brakes[int(engine.settings["dim"][0])]
+            brakes.shield(agents, vehicles, rows, motions, most, vertices)
+            return
         engine.shield(agents, rows, most, vertices)
         if isinstance(self._dynamics, Momentum):
             whose = np.arange(len(rows)) if owners is None else np.array(owners, np.int64)

@@ -95,11 +95,14 @@ def _begins(hazard: Record, vertices: Floats, witness: Vec) -> float:
 
 
 @subroutine
-def _is_parted(
-    hazard: Record, piece: Record, polytopes: Polytopes, latest: float, speed: float
+def is_parted(
+    hazard: Record, piece: Record, polytopes: Polytopes, latest: float, at_end: bool
 ) -> bool:
-    """Look for a witness by going to and fro between the nearest points of the two."""
-    at_end = latest == 0.0 and 2.0 * hazard.max_step > speed  # Then the last moment is the worst.
+    """Look for a witness by going to and fro between the nearest points of the two.
+
+    Args:
+        at_end: Whether the piece's last moment is likely to be its worst.
+    """
     drift = vec(hazard.velocity) * vec(hazard.convex.stretch) * piece.ends
     for _ in range(_MAX_WITNESSES):
         point = vec(hazard.point)
@@ -154,10 +157,12 @@ def objection(
     latest = rests if vehicle.overrun > 0.0 else 0.0
     for n in range(around.count):
         i = (n + max(suspect, 0)) % around.count
+        hazard = around.hazards[i]
+        if hazard.gap - hazard.padding > length + hazard.max_step * rests:
+            continue
+        at_end = latest == 0.0 and 2.0 * hazard.max_step > command.speed
         for k in range(count - 1, -1, -1):
-            if not _is_parted(
-                around.hazards[i], pieces[k], around.polytopes, latest, command.speed
-            ):
+            if not is_parted(hazard, pieces[k], around.polytopes, latest, at_end):
                 return i
     position = vec(agent.position)
     outside = how_far_outside(around.fences, position) if len(around.fences) else 0.0

@@ -8,8 +8,7 @@ from safeshield.geometry.convex import Polytopes, place
 from safeshield.geometry.obstacles import Obstacles, listed_near
 from safeshield.geometry.vectors import EPSILON, ZERO, Vec, largest, norm, put, vec
 from safeshield.shield.braking.records import Scratch
-from safeshield.shield.cells import FIXED, ROUNDING, keep_out_of
-from safeshield.shield.cells import _is_beyond as is_beyond
+from safeshield.shield.cells import FIXED, ROUNDING, is_beyond, keep_out_of
 from safeshield.shield.result import Cause
 
 
@@ -54,6 +53,7 @@ def _add(
     put(hazard.point, vec(hazard.convex.center))
     size = norm(vec(hazard.convex.center)) + hazard.convex.extent + way * largest(stretch)
     hazard.keep_out, hazard.slack = keep_out, ROUNDING * (size + keep_out)
+    hazard.gap = norm(vec(source.center) - origin) - source.extent - keep_out - hazard.slack
     return True
 
 

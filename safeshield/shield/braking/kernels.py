@@ -19,10 +19,11 @@ from safeshield.geometry.vectors import (
     vec,
 )
 from safeshield.shield.braking.certificate import CERTIFIED, cause_of, objection
+from safeshield.shield.braking.clearance import is_clear
 from safeshield.shield.braking.hazards import Known, survey
 from safeshield.shield.braking.plan import Command, chord, deceleration, extent, slower
 from safeshield.shield.braking.records import Scratch
-from safeshield.shield.braking.search import Best, nearest_step, nearest_twist
+from safeshield.shield.braking.search import Best, moves, nearest_step, nearest_twist
 from safeshield.shield.result import Cause, Status
 
 _SAME = 1e-7  # Commands that differ by this share of the acceleration were only rounded.
@@ -122,7 +123,7 @@ def _conclude(
     wished = position + chord(proposal.direction, proposal.speed, proposal.turn)
     put(agent.proposed, wished - position)
     agent.correction, agent.status, agent.cause = norm(point - wished), status, cause
-    vehicle.certified = best.certified
+    vehicle.certified, vehicle.slowing = best.certified, deceleration(agent, vehicle, command)
     if vehicle.wheeled:
         agent.advance = vehicle.speed = _signed_speed(agent, command)
         agent.turn = vehicle.turn = command.turn
@@ -147,6 +148,7 @@ def _decide(
         reach = fastest * (horizon - vehicle.delay)
     reach = min(reach, view - settings.keep_out - settings.stretch * vehicle.tube)
     around = survey(agent, vehicle, settings, known, scratch, horizon, reach)
+    vehicle.is_clear = vehicle.clear_in >= 0.0 and is_clear(vehicle, around)
     objected = objection(agent, vehicle, around, proposal, 0)
     if objected == CERTIFIED:
         return Best(proposal, 0.0, True, 0), Status.UNCHANGED.value, Cause.NONE.value
@@ -159,8 +161,8 @@ def _decide(
     else:
         step = proposal.direction * proposal.speed
         best = nearest_step(best, step, agent, vehicle, around, settings.dim)
-    moves = best.certified and best.command.speed > 0.0
-    return best, Status.PROJECTED.value if moves else Status.HELD.value, cause_of(around, objected)
+    status = Status.PROJECTED.value if moves(best) else Status.HELD.value
+    return best, status, cause_of(around, objected)
 
 
 @entry
@@ -185,7 +187,7 @@ def brake_agents(
     known = Known(estimates, motions, obstacles, fences, Polytopes(vertices, scratch.planes))
     for i in range(len(agents)):
         agent, vehicle = agents[i], vehicles[i]
-        agent.turn = agent.advance = 0.0
+        agent.turn, agent.advance, vehicle.is_clear = 0.0, 0.0, False
         if not _knows_itself(agent, vehicle):
             put(agent.point, vec(agent.position))
             put(agent.step, ZERO)

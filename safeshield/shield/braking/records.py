@@ -24,7 +24,11 @@ VEHICLE = record(
     bias=3,  # Added to the centre of every estimate.
     unseen_speed=float,  # The longest step of whoever is beyond ``clear``,
     unseen_tube=float,  # and their tube.
-    certified=bool,  # The answer: whether it starts a new plan. If not, it follows the last.
+    clear_in=float,  # Unless negative, check too if ``position`` is clear in that many steps.
+    # The answer:
+    certified=bool,  # Whether it starts a new plan. If not, it follows the last.
+    slowing=float,  # The plan's deceleration.
+    is_clear=bool,
 )
 """What the rule needs to know of an agent beyond its `AGENT`."""
 
@@ -41,6 +45,7 @@ MOTION = record(
 HAZARD = record(
     convex=CONVEX,  # Relative to the agent, in the pair's stretched space.
     point=3,  # Some point of it, near the plan that was checked last.
+    gap=float,  # Unstretched, from the agent's keep-out region to the set, at least.
     keep_out=float,
     padding=float,
     max_step=float,
@@ -77,7 +82,7 @@ class Scratch(NamedTuple):
 def new_vehicles(shape: int | tuple[int, ...], dynamics: Braking, unseen_step: float) -> Table:
     """Rows of `VEHICLE` at rest, with no delay and no tube."""
     rows = np.zeros(shape, VEHICLE)
-    rows["agility"], rows["unseen_speed"] = 1.0, unseen_step
+    rows["agility"], rows["unseen_speed"], rows["clear_in"] = 1.0, unseen_step, -1.0
     if isinstance(dynamics, DifferentialDrive):
         rows["wheeled"], rows["max_turn"] = True, dynamics.max_turn
         rows["max_turn_acceleration"] = dynamics.max_turn_acceleration

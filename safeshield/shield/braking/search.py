@@ -41,6 +41,11 @@ class _Options(NamedTuple):
     aside: float
 
 
+@kernel
+def moves(best: Best) -> bool:
+    return best.certified and best.command.speed > 0.0
+
+
 @subroutine
 def _improve(
     best: Best, options: _Options, agent: Record, vehicle: Record, around: Surroundings
@@ -104,6 +109,8 @@ def nearest_step(
             offset = widest * _FAN[(n - 1) % len(_FAN)]
             x, y = (offset, 0.0) if n <= len(_FAN) else (0.0, offset)
         elif n >= fanned:
+            if not moves(best):
+                break
             level, side = divmod(n - fanned, 2 * sides)
             offset = widest * _FAN[1 + side % 2] * 0.5 ** (level + 1)
             x, y = (at_x + offset, at_y) if side < 2 else (at_x, at_y + offset)
@@ -134,6 +141,8 @@ def nearest_twist(
     for n in range(len(_FAN) + 2 * _NARROWINGS):
         if n < len(_FAN):
             trial = turn - widest * _FAN[n]
+        elif not moves(best):
+            break
         else:
             level, side = divmod(n - len(_FAN), 2)
             trial = at - widest * _FAN[1 + side] * 0.5 ** (level + 1)
