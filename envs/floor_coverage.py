@@ -1,6 +1,6 @@
 """Coverage: robots sweep every tile of a square floor, and each sees only the tiles around it.
 
-    safeshield train training/floor_coverage.toml --task envs/floor_coverage.py:Coverage --out run
+safeshield train training/floor_coverage.toml --task envs/floor_coverage.py:Coverage --out run
 """
 
 import numpy as np

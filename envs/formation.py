@@ -1,6 +1,6 @@
 """A moving formation: a ring of robots keeps its shape about a leader that winds across the floor.
 
-    safeshield train training/formation.toml --task envs/formation.py:Formation --out run
+safeshield train training/formation.toml --task envs/formation.py:Formation --out run
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Pickups without end: robots fetch parcels from the shelves of a map, and bring them to docks.
 
-    safeshield train training/pickups.toml --task envs/pickups.py:Pickups --out run
+safeshield train training/pickups.toml --task envs/pickups.py:Pickups --out run
 """
 
 import numpy as np

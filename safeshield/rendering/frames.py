@@ -153,7 +153,7 @@ def insight_of(simulator: Simulator, agent: Table, estimates: Table) -> Insight:
     resolved, dim = simulator.resolved, simulator.dim
     own: Any = estimates[agent["first"][0] :][: agent["count"][0]]
     cell = None
-    if simulator.scenario.shield:
+    if simulator.scenario.shield and not simulator.scenario.brakes:
         claim = longest_claim(float(agent["max_step"][0]), resolved.dynamics)
         reach = claim + resolved.pairs.keep_out
         cell = trace_cell(simulator.engine, agent, estimates, dim, claim, reach)

@@ -13,12 +13,14 @@ from safeshield.geometry.obstacles import bounding_box
 from safeshield.geometry.sets import Ellipsoid, Polytope, checked_sets
 from safeshield.geometry.table import padded
 from safeshield.scenarios import grid_maps
+from safeshield.scenarios.braking import braking_range, check_braking_settings
 from safeshield.scenarios.enlarging import enlargement, with_room
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES, SPACING, Scene
 from safeshield.scenarios.specs import MAX_AGENTS, Bystanders, Group
 from safeshield.scenarios.time_limit import steps_allowed
 from safeshield.shield.bodies import PairBounds
+from safeshield.shield.dynamics import Braking
 from safeshield.shield.engine import MARGIN, solid_pieces
 
 BODY_SPEC = record(
@@ -50,7 +52,7 @@ class ResolvedScenario:
         blocked: A grid map's walls, or None.
         cell_size: Of that map.
         floor_plan: Whether walls may run at any angle, and doors be barely wide enough.
-        leeway: The margin, or 0 if it is too small to matter to a route or a goal.
+        leeway: The tube, and the margin unless it is too small to matter to a route or a goal.
         bounds: The lowest and highest corner of the scene, shape (2, dim).
         max_cycles: The length of an episode, unless a planned path calls for more.
     """
@@ -60,7 +62,7 @@ class ResolvedScenario:
         self.obstacles: list[Ellipsoid | Polytope] = []
         self.blocked: Any = None
         self.cell_size = scenario.cell_size
-        self.leeway = scenario.margin if scenario.margin > MARGIN else 0.0
+        self.leeway = scenario.tube + (scenario.margin if scenario.margin > MARGIN else 0.0)
         self._boxes: list[Floats] = []
         self._n_boxes = 0
         regions = []
@@ -84,12 +86,10 @@ class ResolvedScenario:
         self.dynamics = scenario.dynamics_model()
         walking = max(float(self.specs["reach"].max()), 0.0)
         self.pairs = PairBounds.of(bodies, scenario.margin, self.dynamics, walking)
-        least = self.pairs.sensing_range(fastest, self.dynamics)
-        meeting = self.pairs.keep_out + 2 * fastest
-        self.sensing_range = scenario.sensing_range or least + _FORESIGHT * meeting
-        self.pairs.check_range(self.sensing_range, fastest, self.dynamics)
+        check_braking_settings(scenario, agents)
+        self.sensing_range = self._sensing_range(fastest)
         spacing = scenario.spacing or (SPACING if self.blocked is None else 0.0)
-        self.spacing = max(spacing, self.pairs.keep_out)
+        self.spacing = max(spacing, self.pairs.keep_out + 2 * scenario.tube)
         time = float(steps_allowed(scenario, across, agents["max_step"].min()))
         self.max_cycles = scenario.max_cycles or max(1, math.ceil(time - 1e-6))
 
@@ -102,6 +102,15 @@ class ResolvedScenario:
         boxes = self.boxes[first]
         fixed = (stop == first + 1) & (boxes["low"] == boxes["high"]).all(axis=1)
         return np.flatnonzero(fixed), boxes["low"][fixed]
+
+    def _sensing_range(self, fastest: float) -> float:
+        scenario, pairs, dynamics = self.scenario, self.pairs, self.dynamics
+        foresight = _FORESIGHT * (pairs.keep_out + 2 * fastest)
+        if isinstance(dynamics, Braking):
+            return braking_range(scenario, dynamics, pairs, fastest, foresight)
+        chosen = scenario.sensing_range or pairs.sensing_range(fastest, dynamics) + foresight
+        pairs.check_range(chosen, fastest, dynamics)
+        return chosen
 
     def _agents(self) -> tuple[Table, float]:
         """The agents' specs and the distance across the scene. Adds the scene's obstacles."""
@@ -143,7 +152,7 @@ class ResolvedScenario:
         """A built-in scene that is large enough for the agents. A map gets larger cells."""
         sizes, scenario = specs["body"].max(axis=1), self.scenario
         if isinstance(scene, Scene):
-            return with_room(scene, sizes, scenario.margin, scenario.spacing)
+            return with_room(scene, sizes, scenario.margin + 2 * scenario.tube, scenario.spacing)
         if 2 * self._berths(specs).max() >= self.cell_size:
             self.cell_size = enlargement(2 * (sizes.max() + self.leeway), 0.0)
         return scene
@@ -151,7 +160,7 @@ class ResolvedScenario:
     def _berths(self, specs: Table) -> Floats:
         """From that far, a body that keeps the margin still arrives, also in a corner."""
         sizes = specs["body"].max(axis=1)
-        return np.maximum(sizes, self.leeway + sizes / 2)
+        return np.maximum(sizes + self.scenario.tube, self.leeway + sizes / 2)
 
     def _bystanders(self) -> Table:
         groups = self.scenario.bystanders

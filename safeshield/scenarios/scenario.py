@@ -1,5 +1,6 @@
 """Everything that defines an environment, as one validated value."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -19,11 +20,21 @@ from safeshield.scenarios.specs import (
     SemiAxes,
     Spec,
 )
-from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
+from safeshield.shield.dynamics import (
+    DifferentialDrive,
+    DoubleIntegrator,
+    Dynamics,
+    Momentum,
+    Unicycle,
+)
 from safeshield.shield.engine import MARGIN
 from safeshield.tasks.loading import checked_task, task_name
 
 Layout = Literal["random", "circle", "crossing", "corridor", "doorway", "warehouse"]
+DynamicsName = Literal[
+    "single_integrator", "unicycle", "momentum", "double_integrator", "differential_drive"
+]
+_MODELS = {Unicycle: "unicycle", Momentum: "momentum", DoubleIntegrator: "double_integrator"}
 _LISTED: dict[str, type[BaseModel]] = {
     "agents": Group,
     "bystanders": Bystanders,
@@ -55,10 +66,14 @@ class Scenario(Spec):
     radius: Length | tuple[Length, ...] = 0.2
     semi_axes: SemiAxes | tuple[SemiAxes, ...] | None = None
     max_step: Length | tuple[Length, ...] = 0.1
-    dynamics: Literal["single_integrator", "unicycle", "momentum"] = "single_integrator"
+    dynamics: DynamicsName = "single_integrator"
     max_turn: Length = Unicycle.max_turn
     max_acceleration: Length = Momentum.max_acceleration
     damping: Length = Momentum.damping
+    max_turn_acceleration: Length | None = None
+    delay: Annotated[int, Field(ge=0, le=1000)] = 0
+    tracking_error: Amount = 0.0
+    position_error: Amount = 0.0
 
     noise: Amount = 0.1
     noise_growth: Annotated[Amount, Field(lt=1)] = 0.0
@@ -69,6 +84,8 @@ class Scenario(Spec):
     outage_rate: Annotated[Amount, Field(le=1)] = 0.0
     outage_steps: Count = 10
     n_neighbors: Annotated[int, Field(ge=0, le=1000)] = 6
+    neighbor_acceleration: Length | None = None
+    velocity_noise: Amount | None = None
     lidar: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 0
     lidar_range: Length = 3.0
     lidar_noise: Amount = 0.0
@@ -92,9 +109,9 @@ class Scenario(Spec):
             raise InputError("agents lists starts and goals. For their number, set n_agents.")
         if not isinstance(plain.get("task"), str | None):
             plain["task"] = checked_task(plain["task"])
-        for kind in (Unicycle, Momentum):
+        for kind, name in _MODELS.items():
             if isinstance(model := plain.get("dynamics"), kind):
-                plain |= vars(model) | {"dynamics": kind.__name__.lower()}
+                plain |= {k: v for k, v in vars(model).items() if v} | {"dynamics": name}
         try:
             super().__init__(**plain)
         except ValidationError as error:
@@ -111,8 +128,23 @@ class Scenario(Spec):
         """
         return self.model_dump(mode="json", exclude_none=True)
 
+    @property
+    def brakes(self) -> bool:
+        """Whether the agents are under the braking rule."""
+        return self.dynamics in ("double_integrator", "differential_drive")
+
+    @property
+    def tube(self) -> float:
+        """How far an agent's body can be from its reference."""
+        return self.tracking_error + self.position_error
+
     def dynamics_model(self) -> Dynamics:
-        """The dynamics as `Shield` takes them."""
+        """The dynamics as the shield takes them."""
+        if self.dynamics == "double_integrator":
+            return DoubleIntegrator(self.max_acceleration)
+        if self.dynamics == "differential_drive":
+            swing = self.max_turn_acceleration or math.inf
+            return DifferentialDrive(self.max_acceleration, self.max_turn, swing)
         if self.dynamics == "unicycle":
             return Unicycle(self.max_turn)
         return (

@@ -29,4 +29,8 @@ def _mobility(scenario: Scenario, max_step: np.ndarray) -> tuple[ArrayLike, Arra
             cruising = scenario.max_acceleration / scenario.damping
             careful = max_step * min(_COASTING * scenario.damping, 1.0)
             return np.minimum(careful, cruising), 2 / scenario.damping
+        case "double_integrator" | "differential_drive":
+            stopping = max_step / scenario.max_acceleration + scenario.delay
+            turning = math.pi / scenario.max_turn * (scenario.dynamics == "differential_drive")
+            return max_step * np.minimum(_COASTING / stopping, 1.0) ** 0.75, 2 * stopping + turning
     return max_step, 0.0

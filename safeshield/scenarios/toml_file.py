@@ -17,10 +17,12 @@ TABLES = {
     "body": [
         *("radius", "semi_axes", "max_step"),
         *("dynamics", "max_turn", "max_acceleration", "damping"),
+        *("max_turn_acceleration", "delay", "tracking_error", "position_error"),
     ],
     "sensor": [
         *("noise", "noise_growth", "errors", "confidence", "estimator", "sensing_range"),
         *("outage_rate", "outage_steps", "n_neighbors"),
+        *("neighbor_acceleration", "velocity_noise"),
         *("lidar", "lidar_range", "lidar_noise"),
     ],
     "shield": ["enabled", "cell", "margin"],

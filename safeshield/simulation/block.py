@@ -21,7 +21,12 @@ class Block:
         span: Which worlds.
         tables: The simulator's worlds, bodies and trips.
         room: How many estimates a world's page holds at first.
+
+    Attributes:
+        braking: Under the braking rule, the agents' `BrakingBodies`.
     """
+
+    braking: Any = None
 
     def __init__(
         self, span: slice, tables: tuple[Table, Table, Table], n_agents: int, room: int

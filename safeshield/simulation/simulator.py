@@ -22,10 +22,13 @@ from safeshield.scenarios.validation import check_fixed_points
 from safeshield.sensing.rng import spawn_seeds
 from safeshield.sensing.sensor import sensor_settings
 from safeshield.shield.bodies import longest_claim
+from safeshield.shield.braking.brakes import Brakes
+from safeshield.shield.dynamics import Braking
 from safeshield.shield.engine import Engine, Rules
 from safeshield.shield.records import AGENT
 from safeshield.simulation.block import Block
-from safeshield.simulation.lidar import Beams, Lidar, scan_worlds
+from safeshield.simulation.braking.bodies import BrakingBodies
+from safeshield.simulation.lidar import TURNING, Beams, Lidar, scan_worlds
 from safeshield.simulation.memory import check_memory
 from safeshield.simulation.motion import advance_worlds, propose_goals
 from safeshield.simulation.observation import Sight, observation_size
@@ -80,7 +83,8 @@ class Simulator:
         self.n_worlds = whole("n_worlds", n_worlds)
         self.n_agents, self.dim = resolved.n_agents, resolved.dim
         self.threads = core_count() if threads is None else whole("threads", threads)
-        self._own_size = observation_size(self.dim, scenario.n_neighbors) + scenario.lidar
+        navigation = observation_size(self.dim, scenario.n_neighbors, scenario.brakes)
+        self._own_size = navigation + scenario.lidar
         self.observation_size = self._own_size
         shape = self.n_worlds, len(resolved.specs)
         if shape[0] * shape[1] > _MAX_BODIES:
@@ -123,6 +127,10 @@ class Simulator:
             Block(slice(first, min(first + each, self.n_worlds)), tables, self.n_agents, room)
             for first in range(0, self.n_worlds, each)
         ]
+        if isinstance(resolved.dynamics, Braking):
+            brakes = Brakes(self.engine, resolved.dynamics, self._view)
+            for block in self._blocks:
+                block.braking = BrakingBodies(resolved, resolved.dynamics, brakes, block)
         self._renews = scenario.new_goals or shape[1] > self.n_agents
         self._max_cycles = scenario.max_cycles
         self._seeded = self._started = self._saw_invalid = self._warned = False
@@ -234,8 +242,11 @@ class Simulator:
         for block in self._blocks:
             if (some := chosen[block.span]).any():
                 block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
+                if block.braking:
+                    block.braking.reset(some, self._solids)
                 self._sense(block, observations)
         self._guide(chosen, observations)
+        self._show_limits(chosen, observations)
         self._scan(chosen, observations)
         if self.task:
             observations = self.task.begin(chosen, observations, shown)
@@ -259,6 +270,8 @@ class Simulator:
             run_all(lambda block: self._step_block(block, moves, step), self._blocks, self.threads)
         if self.resolved.obstacles:
             self._guide(np.ones(self.n_worlds, bool), step.observations)
+        if self.scenario.brakes:
+            self._show_limits(np.ones(self.n_worlds, bool), step.observations)
         if self.lidar:
             self._scan(np.ones(self.n_worlds, bool), step.observations)
         if self.task:
@@ -342,8 +355,12 @@ class Simulator:
         span, specs = block.span, self.resolved.specs
         worlds, bodies, trips, collided = block.worlds, block.bodies, block.trips, block.collided
         propose_goals(actions[span], bodies, trips, specs)
-        self.engine.shield(bodies.ravel(), block.pages, len(specs))
-        audit_bodies(bodies, block.sweeps, worlds, collided)
+        if block.braking:
+            block.braking.shield()
+            block.braking.audit()
+        else:
+            self.engine.shield(bodies.ravel(), block.pages, len(specs))
+            audit_bodies(bodies, block.sweeps, worlds, collided)
         if self.resolved.obstacles:
             audit_obstacles(bodies, self._solids, worlds, collided)
         if not advance_worlds(worlds, bodies, trips, collided, self._rules, step.outcomes[span]):
@@ -380,6 +397,11 @@ class Simulator:
 
         run_all(guide, self._blocks, self.threads)
 
+    def _show_limits(self, chosen: NDArray[np.bool_], observations: NDArray[np.float32]) -> None:
+        for block in self._blocks:
+            if block.braking:
+                block.braking.show(chosen[block.span], observations[block.span])
+
     def _scan(self, chosen: NDArray[np.bool_], observations: NDArray[np.float32]) -> None:
         """Add the lidar's ranges to the chosen worlds' observations."""
         if not (lidar := self.lidar):
@@ -407,14 +429,14 @@ class Simulator:
 def obstacle_view(resolved: ResolvedScenario) -> float:
     """How far from its centre an agent is shown obstacles. It exceeds how far they can matter."""
     claim = longest_claim(float(resolved.specs["max_step"].max()), resolved.dynamics)
-    return _OBSTACLE_VIEW / 2 * resolved.pairs.keep_out + claim
+    return _OBSTACLE_VIEW / 2 * resolved.pairs.keep_out + claim + resolved.scenario.tube
 
 
 def _rules_table(resolved: ResolvedScenario) -> Table:
     scenario, rules = resolved.scenario, np.zeros(1, RULES)
     derived = {
         "n_agents": resolved.n_agents,
-        "unicycle": scenario.dynamics == "unicycle",
+        "unicycle": scenario.dynamics in TURNING,
         "filtered": scenario.estimator == "filter",
         "sensing_range": resolved.sensing_range,
         "fastest": resolved.specs["max_step"].max(),

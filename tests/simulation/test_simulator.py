@@ -214,7 +214,11 @@ PEN = [
         ({"obstacles": [BOX | {"radius": 1}]}, r"obstacles\[0\]: a box takes high, low"),
         ({"obstacles": [BOX, BOX | {"high": (0, 0)}]}, r"obstacles\[1\]: The box is empty"),
         (
-            {"obstacles": [{"shape": "polygon", "vertices": [(0, 0), (4, 0), (0, 4), (4, 4), (3, 2)]}]},
+            {
+                "obstacles": [
+                    {"shape": "polygon", "vertices": [(0, 0), (4, 0), (0, 4), (4, 4), (3, 2)]}
+                ]
+            },
             r"obstacles\[0\]: The outline bounds no region",
         ),
     ],

@@ -1,0 +1,1 @@
+"""Simulated bodies that brake, act late, and stray from where they should be."""
