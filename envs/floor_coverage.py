@@ -15,7 +15,7 @@ HALF, WINDOW = TILES * TILE / 2, 2 * SIGHT + 1
 
 
 class Coverage(ss.Task):
-    """A robot earns 1 for each dirty tile that it enters. The episode ends on a clean floor."""
+    """A robot earns for each dirty tile that it enters, and most for the last few."""
 
     uses_goals = False
 
@@ -29,6 +29,7 @@ class Coverage(ss.Task):
         here = np.arange(state.n_worlds)[:, None], *(self.tile + SIGHT).transpose(2, 0, 1)
         self.swept = self.dirty[here]
         self.dirty[here] = False
+        self.left = self.dirty.sum(axis=(1, 2), dtype=np.int16) / TILES**2
 
     def observe(self, state: ss.State) -> np.ndarray:
         """Where it is on its tile and on the floor, its two nearest neighbours, and the dirt."""
@@ -41,13 +42,13 @@ class Coverage(ss.Task):
         return np.concatenate(flat, axis=2, dtype=np.float32)
 
     def reward(self, state: ss.State) -> np.ndarray:
-        return self.swept - 0.1 * state.intervened
+        return self.swept / (1 + 5 * self.left[:, None]) - 0.05 * state.intervened
 
     def terminated(self, state: ss.State) -> np.ndarray:
-        return ~self.dirty.any(axis=(1, 2))
+        return self.left == 0
 
     def metrics(self, state: ss.State) -> dict[str, np.ndarray]:
-        return {"covered": 1 - self.dirty.sum(axis=(1, 2)) / TILES**2}
+        return {"covered": 1 - self.left}
 
     def draw(self, state: ss.State, pen: ss.Pen) -> None:
         centers = (np.indices(self.dirty.shape[1:]).reshape(2, -1).T - SIGHT + 0.5) * TILE - HALF
