@@ -14,7 +14,8 @@ PARTS = {
     for part in (
         *(projection.paper, projection.one_filter),
         *(simulation.batches, simulation.parallel, simulation.crowd, simulation.scaling),
-        *(simulation.far_obstacles, programs.ppo, programs.starting, programs.compiling),
+        *(simulation.tasks, simulation.far_obstacles),
+        *(programs.ppo, programs.starting, programs.compiling),
     )
 }
 

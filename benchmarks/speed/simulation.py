@@ -1,5 +1,6 @@
 """The environments, beside VMAS, mpe2 and RVO2."""
 
+import functools
 import itertools
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -27,12 +28,12 @@ def _ours(worlds: int, agents: int = AGENTS, threads: int = 1, scenario: Any = "
     return lambda: env.step(next(actions))
 
 
-def _vmas(worlds: int, threads: int) -> Work:
+def _vmas(worlds: int, threads: int, name: str = "navigation", **settings: Any) -> Work:
     import torch
     import vmas
 
     torch.set_num_threads(threads)
-    env = vmas.make_env("navigation", num_envs=worlds, n_agents=AGENTS, seed=0)
+    env = vmas.make_env(name, num_envs=worlds, n_agents=AGENTS, seed=0, **settings)
     actions = _actions(AGENTS, worlds, 2)
     return lambda: env.step(list(torch.from_numpy(next(actions))))
 
@@ -58,6 +59,20 @@ def batches() -> Iterator[Row]:
     ours, beside = _rate(WORLDS, two), f"VMAS {_rate(size, theirs)}, {threads} threads"
     yield at_least("`batch_env`, agent-steps", ours, beside, theirs / size / (two / WORLDS), 20)
     yield at_least("Two cores against one", ours, f"one: {_rate(WORLDS, one)}", one / two, 1.6)
+
+
+def tasks() -> Iterator[Row]:
+    """VMAS's nearest to coverage is ``sampling``, whose agents also use up the cells of a grid."""
+    coverage = {"task": "envs.floor_coverage:Coverage"}
+    for work, settings, name, theirs in (
+        ("The coverage task", coverage, "sampling", {}),
+        ("A lidar of 32 beams", {"lidar": 32}, "navigation", {"n_lidar_rays": 32}),
+    ):
+        peer, size, threads = _fastest(functools.partial(_vmas, name=name, **theirs))
+        step = _ours(WORLDS, threads=2, scenario=ss.load_scenario(**settings))
+        ours, seconds = race(step, peer, repeats=2)
+        beside = f"VMAS `{name}` {_rate(size, seconds)}, {threads} threads"
+        yield at_least(work, _rate(WORLDS, ours), beside, seconds / size / (ours / WORLDS), 10)
 
 
 def _stepper(env: Any, action: Callable[[Any], Any], size: int) -> Work:

@@ -74,18 +74,35 @@ def beam_angles(count: int) -> Floats:
 
 
 @kernel
+def _beams_toward(beams: Beams, offset: Vec, radius: float) -> tuple[int, int]:
+    """The first beam that may meet a disc, and how many in a row may. The row can wrap around."""
+    count, square = len(beams.x), offset.x**2 + offset.y**2 - radius**2
+    if square < 0.1 * radius**2:
+        return 0, count
+    ahead = offset.x * beams.x[0] + offset.y * beams.y[0]
+    left = offset.y * beams.x[0] - offset.x * beams.y[0]
+    middle = math.atan2(left, ahead) * (count / math.tau)
+    half = radius / math.sqrt(square) * (count / math.tau)  # A tangent exceeds its angle.
+    first = math.ceil(middle - half)
+    return first % count, min(math.floor(middle + half) + 1 - first, count)
+
+
+@kernel
 def _hit_ellipsoid(beams: Beams, offset: Vec, axes: Vec) -> None:
     """Cut the beams at an ellipsoid whose centre is at ``offset``. From inside they read 0."""
     sx, sy = 1.0 / axes.x, 1.0 / axes.y
     center = Vec(offset.x * sx, offset.y * sy, offset.z / axes.z if axes.z > 0.0 else 0.0)
     outside = dot(center, center) - 1.0
-    for k in range(len(beams.x)):
+    first, count = _beams_toward(beams, offset, max(axes.x, axes.y))
+    for beam in range(first, first + count):
+        k = beam if beam < len(beams.x) else beam - len(beams.x)
         x, y = beams.x[k] * sx, beams.y[k] * sy
         closing = x * center.x + y * center.y
         discriminant = closing * closing - (x * x + y * y) * outside
-        distance = outside / (closing + math.sqrt(abs(discriminant)))
-        nearer = (discriminant >= 0.0) & (closing > 0.0) & (distance < beams.ranges[k])
-        beams.ranges[k] = 0.0 if outside <= 0.0 else distance if nearer else beams.ranges[k]
+        if outside <= 0.0:
+            beams.ranges[k] = 0.0
+        elif discriminant >= 0.0 and closing > 0.0:
+            beams.ranges[k] = min(beams.ranges[k], outside / (closing + math.sqrt(discriminant)))
 
 
 @kernel
