@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from safeshield.evaluation.recordings.recorder import Recorder
     from safeshield.evaluation.recordings.recording import Recording
     from safeshield.evaluation.report import Report
+    from safeshield.geometry.polygons import Polygon
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
     from safeshield.robot.command import Command
     from safeshield.robot.controller import SafeController
     from safeshield.robot.tracks import Measurement
     from safeshield.robot.vehicle import Vehicle
     from safeshield.scenarios.loading import load_scenario
+    from safeshield.scenarios.maps.ros import load_map
     from safeshield.scenarios.scenario import Scenario
     from safeshield.sensing.set_filter import SetFilter
     from safeshield.shield.dynamics import DoubleIntegrator, Momentum, Unicycle
@@ -43,6 +45,7 @@ _HOMES = {
     "Measurement": "robot.tracks",
     "Momentum": "shield.dynamics",
     "Pen": "tasks.pen",
+    "Polygon": "geometry.polygons",
     "Polytope": "geometry.sets",
     "Recorder": "evaluation.recordings.recorder",
     "Recording": "evaluation.recordings.recording",
@@ -60,6 +63,7 @@ _HOMES = {
     "Vehicle": "robot.vehicle",
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
+    "load_map": "scenarios.maps.ros",
     "load_scenario": "scenarios.loading",
     "project": "shield.shield",
     "record": "evaluation.recordings.from_simulator",
@@ -75,6 +79,7 @@ __all__ = [
     "MissingExtraError",
     "Momentum",
     "Pen",
+    "Polygon",
     "Polytope",
     "Recorder",
     "Recording",
@@ -93,6 +98,7 @@ __all__ = [
     "Vehicle",
     "compare",
     "evaluate",
+    "load_map",
     "load_scenario",
     "project",
     "record",

@@ -11,7 +11,10 @@ from safeshield.cli.words import warn_overridden
 from safeshield.errors import InputError
 
 Scenario = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a .toml, .map or .scen file.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A built-in name, or a .toml, .map, .scen, .yaml or .txt file."
+    ),
 ]
 Agents = Annotated[int | None, typer.Option("--agents", help="The number of agents.")]
 Dim = Annotated[int | None, typer.Option("--dim", help="2 or 3.")]

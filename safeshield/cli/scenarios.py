@@ -20,4 +20,4 @@ def run(
         results.print_json(described)
         return
     results.print_table(["Scenario", "Description"], list(described.items()), left=2)
-    print("The path of a .toml, .map or .scen file works in place of a name.")
+    print("A file works in place of a name: .toml, MovingAI .map or .scen, ROS .yaml, crowd .txt.")

@@ -24,7 +24,8 @@ class BatchEnv:
     """W worlds of N agents. A world whose episode ends starts the next in the same step.
 
     Observations, actions, rewards and infos are those of `parallel_env`, as arrays that begin with
-    the axes (W, N). The info also has, for each world, ``collisions``, ``bystander_contacts`` and
+    the axes (W, N). The info also has, for each world, ``collisions``, ``bystander_contacts``,
+    ``bystander_surprises`` and
     ``clearance``; and ``final_obs``, the last observations of just the worlds that ended.
 
     Attributes:
@@ -90,6 +91,7 @@ class BatchEnv:
         return info_arrays(outcomes, self.dim) | {
             "collisions": collision_counts(worlds),
             "bystander_contacts": worlds["bystander_contacts"].copy(),
+            "bystander_surprises": worlds["bystander_surprises"].copy(),
             "clearance": worlds["clearance"].copy(),
             "final_obs": final,
             **self._simulator.figures,

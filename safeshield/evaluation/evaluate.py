@@ -10,12 +10,13 @@ from safeshield.evaluation.recordings.rerun import Rerun
 from safeshield.evaluation.report import Report
 from safeshield.evaluation.rollouts import Runner, Seeds
 from safeshield.policies.loading import PolicyLike
+from safeshield.scenarios.crowds.timetable import timetable_of
 from safeshield.scenarios.loading import ScenarioLike, load_scenario
 from safeshield.scenarios.scenario import Scenario
 from safeshield.sensing.rng import spawn_seeds
 
 _MAX_EPISODES = 10_000_000  # Their totals take 3 GB.
-_LISTS = ("agents", "obstacles", "grid")  # Too long to repeat in every report.
+_LISTS = ("agents", "obstacles", "grid", "occupancy", "arena", "crowd")  # Too long for a report.
 
 
 def evaluate(
@@ -62,6 +63,8 @@ def episode_seeds(seed: int, episodes: int) -> Seeds:
 def describe(policy: PolicyLike, scenario: Scenario, seed: int) -> dict[str, Any]:
     """What a report or a recording says was run."""
     settings = scenario.model_dump(mode="json", exclude_none=True, exclude={"name", *_LISTS})
+    if timetable := timetable_of(scenario):
+        settings["crowd_speed"] = timetable.top_speed
     return {
         "scenario": scenario.name,
         "policy": policy_name(policy),

@@ -18,6 +18,7 @@ _MOST_DECIMALS = 6
 FORMATS = {
     "collisions": ("Collisions", "{:,.0f}"),
     "bystander_contacts": ("Bystanders walking into agents", "{:,.0f}"),
+    "bystander_surprises": ("Met people who appeared or went too fast", "{:,.0f}"),
     "min_clearance": ("Least clearance", "{:.3g} m"),
     "arrival_rate": ("Arrived", _SHARE),
     "stuck_rate": ("Stuck", _SHARE),
@@ -79,7 +80,8 @@ def lines(summary: dict[str, Any]) -> dict[str, Line]:
     """A line for each metric that applies to the run."""
     settings = summary["settings"]
     applies = {
-        "bystander_contacts": settings.get("bystanders"),
+        "bystander_contacts": settings.get("bystanders") or "crowd_speed" in settings,
+        "bystander_surprises": "crowd_speed" in settings,
         "goals_reached": settings.get("new_goals"),
         "miss_rate": summary["miss_rate"] is not None,
         "mean_return": summary["mean_return"] is not None,

@@ -61,6 +61,7 @@ def columns(shares: Table, episodes: Table | None = None) -> dict[str, NDArray[A
         counts |= {name: episodes[name] for name in (*KINDS, "steps")}
         if shares["agents"].all():  # Otherwise some episode has no goals, and stays NaN.
             counts["makespan"] = found["makespan"]
+        counts["bystander_surprises"] = _surprises(episodes)
         found["min_clearance"] = episodes["clearance"]
     return found | {name: values.astype(np.int64) for name, values in counts.items()}
 
@@ -72,6 +73,7 @@ def summary(shares: Table, episodes: Table, corrections: NDArray[np.int64]) -> d
     return {
         "collisions": int(collision_counts(episodes).sum()),
         **{kind: int(episodes[kind].sum()) for kind in KINDS},
+        "bystander_surprises": int(_surprises(episodes).sum()),
         "min_clearance": number(episodes["clearance"].min()),
         **values,
         "mean_correction": values["mean_correction"] or 0.0,
@@ -107,6 +109,12 @@ def differences(means: dict[str, Ratio], baseline: dict[str, Ratio]) -> dict[str
 def number(value: Any) -> float | None:
     """A float that strict JSON can hold."""
     return float(value) if math.isfinite(value) else None
+
+
+def _surprises(episodes: Table) -> NDArray[np.int64]:
+    """A report that release 0.1 pickled has no such field."""
+    known = "bystander_surprises" in (episodes.dtype.names or ())
+    return episodes["bystander_surprises"] if known else np.zeros(len(episodes), np.int64)
 
 
 def _mean(ratio: Ratio) -> float:

@@ -47,6 +47,7 @@ EPISODE = record(
     obstacle_collisions=int,
     bystander_collisions=int,
     bystander_contacts=int,
+    bystander_surprises=int,
     estimates=int,
     misses=int,
     clearance=float,
@@ -179,6 +180,7 @@ def add_step(
         episode.obstacle_collisions += world.obstacle_collisions
         episode.bystander_collisions += world.bystander_collisions
         episode.bystander_contacts += world.bystander_contacts
+        episode.bystander_surprises += world.bystander_surprises
         episode.estimates += world.estimates
         episode.misses += world.misses
         episode.clearance = min(episode.clearance, world.clearance)

@@ -67,12 +67,12 @@ class Stage(NamedTuple):
         return len(self.max_step)
 
     def around(self, points: Floats) -> "Stage":
-        """The stage, widened to show bodies at ``points``, shape (..., dim)."""
+        """The stage, widened to show bodies at ``points``, shape (..., dim). NaN is nobody."""
         points, size = (
             points.reshape(-1, self.dim),
             1.5 * self.semi_axes.max() + self.max_step.max(),
         )
-        corners = np.vstack([self.bounds, points.min(axis=0) - size, points.max(axis=0) + size])
+        corners = np.vstack([self.bounds, np.nanmin(points, 0) - size, np.nanmax(points, 0) + size])
         return self._replace(bounds=np.array([corners.min(axis=0), corners.max(axis=0)]))
 
     def close_up(self, agent: int) -> float:

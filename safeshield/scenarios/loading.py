@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
+from safeshield.scenarios.crowds import files as crowd_files
+from safeshield.scenarios.maps import ros
 from safeshield.scenarios.movingai import read_map, read_scen
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES
@@ -14,13 +16,16 @@ from safeshield.tasks.loading import load_task
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 
+_KINDS = "A file must end in .toml, .map, .scen, .yaml for a ROS map, or .txt or .csv for a crowd."
+
 
 def load_scenario(source: ScenarioLike = "random", /, **settings: Any) -> Scenario:
     """The scenario of a built-in name or a file, with ``settings`` in place of its own.
 
     Args:
-        source: A name that ``safeshield scenarios`` lists, the path of a ``.toml``, ``.map`` or
-            ``.scen`` file, or a `Scenario`.
+        source: A name that ``safeshield scenarios`` lists, a `Scenario`, or the path of a file:
+            a ``.toml`` scenario, a MovingAI ``.map`` or ``.scen``, a ROS map's ``.yaml``, or a
+            recorded crowd's ``.txt`` or ``.csv``.
         settings: Any fields of `Scenario`. A ``task`` such as ``"mine.py:Name"`` is imported, so
             it must come from the user and never from a file.
     """
@@ -40,5 +45,11 @@ def load_scenario(source: ScenarioLike = "random", /, **settings: Any) -> Scenar
         return Scenario(**{"name": path.stem, "grid": read_map(path)} | settings)
     if suffix == ".scen":
         return read_scen(path, Scenario(**settings))
-    hint = "A file must end in .toml, .map or .scen." if suffix else suggestion(source, SCENES)
+    if suffix in ros.SUFFIXES:
+        return Scenario(**{"name": path.stem, "occupancy": ros.read_occupancy(path)} | settings)
+    if suffix in crowd_files.SUFFIXES:
+        return Scenario(**{"name": path.stem, "crowd": crowd_files.read_crowd(path)} | settings)
+    hint = _KINDS if suffix else suggestion(source, SCENES)
+    if suffix in (".pgm", ".png"):
+        hint = "For a ROS map, give the .yaml file that names this picture."
     raise InputError(f"Unknown scenario {str(source)!r}. {hint}")

@@ -14,7 +14,9 @@ from safeshield.geometry.sets import Ellipsoid, Polytope, checked_sets
 from safeshield.geometry.table import padded
 from safeshield.scenarios import grid_maps
 from safeshield.scenarios.braking import braking_range, check_braking_settings
+from safeshield.scenarios.crowds.timetable import Timetable, timetable_of
 from safeshield.scenarios.enlarging import enlargement, with_room
+from safeshield.scenarios.maps.floor_plan import FloorPlan
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.scenes import SCENES, SPACING, Scene
 from safeshield.scenarios.specs import MAX_AGENTS, Bystanders, Group
@@ -38,6 +40,7 @@ BOX = record(low=3, high=3)
 START, GOAL = range(2)
 
 _DEFAULT_AGENTS = 8
+_AWAY = 1e7  # How far from the scene the bodies of a crowd wait for their next person.
 _FORESIGHT = 3.0  # The default range exceeds the least by this many meeting distances.
 
 
@@ -51,7 +54,8 @@ class ResolvedScenario:
         obstacles: Balls and polytopes.
         blocked: A grid map's walls, or None.
         cell_size: Of that map.
-        floor_plan: Whether walls may run at any angle, and doors be barely wide enough.
+        timetable: A recorded crowd's, or None. Its bodies are the last.
+        irregular: Whether walls may run at any angle, and doors be barely wide enough.
         leeway: The tube, and the margin unless it is too small to matter to a route or a goal.
         bounds: The lowest and highest corner of the scene, shape (2, dim).
         max_cycles: The length of an episode, unless a planned path calls for more.
@@ -72,15 +76,23 @@ class ResolvedScenario:
             except InputError as error:
                 raise InputError(f"obstacles[{i}]: {error}") from None
         self.obstacles += solid_pieces(checked_sets("obstacles", regions, self.dim))
-        self.floor_plan = len(self.obstacles) > len(regions)
-        agents, across = self._agents()
+        floor = FloorPlan(scenario) if scenario.occupancy or scenario.arena is not None else None
+        self.irregular = bool(floor) or len(self.obstacles) > len(regions)
+        self.timetable = timetable_of(scenario)
+        agents, across = self._agents(floor)
         self.n_agents = len(agents)
         self.specs = np.concatenate([agents, self._bystanders()])
+        shown = [bounding_box(obstacle)[None] for obstacle in self.obstacles]
+        shown += [part.bounds[None] for part in (floor, self.timetable) if part]
+        self.bounds = _extent([*self._boxes, *shown])
+        if floor:
+            self.obstacles += floor.walls(self.bounds)
+        if self.timetable:
+            self.specs = np.concatenate([self.specs, self._people(self.timetable)])
         self.specs["berth"] = self._berths(self.specs)
         corners = padded(np.concatenate(self._boxes))
         self.boxes = np.zeros(len(corners), BOX)
         self.boxes["low"], self.boxes["high"] = corners[:, 0], corners[:, 1]
-        self.bounds = _extent([*self._boxes, *(bounding_box(o)[None] for o in self.obstacles)])
 
         bodies, fastest = self.specs["body"][:, : self.dim], float(agents["max_step"].max())
         self.dynamics = scenario.dynamics_model()
@@ -88,7 +100,7 @@ class ResolvedScenario:
         self.pairs = PairBounds.of(bodies, scenario.margin, self.dynamics, walking)
         check_braking_settings(scenario, agents)
         self.sensing_range = self._sensing_range(fastest)
-        spacing = scenario.spacing or (SPACING if self.blocked is None else 0.0)
+        spacing = scenario.spacing or (SPACING if self.blocked is None and not floor else 0.0)
         self.spacing = max(spacing, self.pairs.keep_out + 2 * scenario.tube)
         time = float(steps_allowed(scenario, across, agents["max_step"].min()))
         self.max_cycles = scenario.max_cycles or max(1, math.ceil(time - 1e-6))
@@ -112,7 +124,14 @@ class ResolvedScenario:
         pairs.check_range(chosen, fastest, dynamics)
         return chosen
 
-    def _agents(self) -> tuple[Table, float]:
+    def keep_places(self, kept: Any) -> None:
+        """Draw the agents' starts and goals from only some of the places on a map."""
+        regions = self.specs["regions"][: self.n_agents]
+        first, stop = regions[0, START]
+        places = self.boxes[first:stop][kept]
+        self.boxes[first : first + len(places)], regions[..., 1] = places, first + len(places)
+
+    def _agents(self, floor: FloorPlan | None) -> tuple[Table, float]:
         """The agents' specs and the distance across the scene. Adds the scene's obstacles."""
         scenario = self.scenario
         listed = sum(group.count for group in scenario.agents)
@@ -121,11 +140,14 @@ class ResolvedScenario:
             raise InputError(f"n_agents is {count}, but {scenario.name} lists only {listed}.")
         if count > MAX_AGENTS:
             raise InputError(f"The scenario has {count} agents; the limit is {MAX_AGENTS}.")
-        layout = scenario.layout or (None if listed else "random")
+        layout = scenario.layout or (None if listed or floor or self.timetable else "random")
         scene = scenario.grid or (layout and SCENES[layout](count, self.dim))
         specs, across = self._sized(count), 0.0
         if layout and not (listed or scenario.grid):
             scene = self._with_room(scene, specs)
+        elif self.timetable and not (listed or scene):
+            width = 2 * (specs["body"].max() + scenario.tube) + scenario.margin
+            scene = self.timetable.crossing(count, max(scenario.spacing or SPACING, width))
         if isinstance(scene, Scene):
             self.obstacles += scene.obstacles
             across = scene.across
@@ -141,7 +163,10 @@ class ResolvedScenario:
         elif isinstance(scene, Scene):
             specs["regions"][:, 0], specs["regions"][:, 1] = map(self._each, scene[:2])
         else:
-            cells = grid_maps.open_cells(self.blocked, self.cell_size)
+            if floor and not scene:
+                cells = floor.places(float(specs["body"].max()) + self.leeway)
+            else:
+                cells = grid_maps.open_cells(self.blocked, self.cell_size)
             if count > len(cells):
                 raise InputError(f"n_agents is {count}, but the map has {len(cells)} open cells.")
             ranges = self._each(np.stack([cells, cells], axis=1))
@@ -173,6 +198,14 @@ class ResolvedScenario:
         self._assign(specs, groups, "bystanders")
         specs["reach"] = specs["max_step"]
         specs["chases"] = np.repeat([g.chases for g in groups], [g.count for g in groups])
+        return specs
+
+    def _people(self, timetable: Timetable) -> Table:
+        specs = np.zeros(timetable.positions.shape[1], BODY_SPEC)
+        specs["body"][:, :2] = timetable.radius
+        specs["max_step"] = specs["reach"] = timetable.max_step
+        away = self.bounds[1] + _AWAY + 4 * timetable.radius * np.arange(len(specs))[:, None]
+        specs["regions"] = self._each(np.stack([away, away], axis=1))[:, None]
         return specs
 
     def _sized(self, count: int, per_agent: bool = True) -> Table:

@@ -5,20 +5,25 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, PlainSerializer, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer, ValidationError
 
 from safeshield._checks import suggestion
 from safeshield.errors import InputError
+from safeshield.scenarios.maps.occupancy import OccupancyMap
 from safeshield.scenarios.specs import (
     MAX_AGENTS,
+    MAX_SIGHTINGS,
     Amount,
     Bystanders,
+    Coordinates,
     Count,
     Group,
     Length,
     Obstacle,
     SemiAxes,
+    Sighting,
     Spec,
+    corners_of,
 )
 from safeshield.shield.dynamics import (
     DifferentialDrive,
@@ -39,6 +44,7 @@ _LISTED: dict[str, type[BaseModel]] = {
     "agents": Group,
     "bystanders": Bystanders,
     "obstacles": Obstacle,
+    "occupancy": OccupancyMap,
 }
 
 
@@ -62,6 +68,17 @@ class Scenario(Spec):
     obstacles: tuple[Obstacle, ...] = ()
     grid: tuple[str, ...] = Field((), repr=False)
     cell_size: Length = 1.0
+    occupancy: OccupancyMap | None = None
+    arena: Annotated[tuple[Coordinates, ...] | None, BeforeValidator(corners_of)] = None
+
+    crowd: tuple[Sighting, ...] | None = Field(
+        None, repr=False, min_length=1, max_length=MAX_SIGHTINGS
+    )
+    frame_rate: Length | None = None
+    step_seconds: Length | None = None
+    crowd_speed: Length | None = None
+    crowd_radius: Length | None = None
+    crowd_start: Amount | None = None
 
     radius: Length | tuple[Length, ...] = 0.2
     semi_axes: SemiAxes | tuple[SemiAxes, ...] | None = None

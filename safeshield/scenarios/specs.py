@@ -29,7 +29,8 @@ Coordinates = Annotated[
     Field(min_length=2, max_length=3),
 ]
 SemiAxes = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
-Sighting = tuple[float, float, float, float]
+_Place = Annotated[float, Field(ge=-_FARTHEST, le=_FARTHEST)]
+Sighting = tuple[float, float, _Place, _Place]
 """A frame, a person's number, and their x and y."""
 
 

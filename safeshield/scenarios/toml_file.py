@@ -7,6 +7,8 @@ from typing import Any
 from safeshield._checks import suggestion
 from safeshield._text import read_text
 from safeshield.errors import InputError
+from safeshield.scenarios.crowds.files import read_crowd
+from safeshield.scenarios.maps import ros
 from safeshield.scenarios.movingai import read_map
 from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
@@ -55,7 +57,13 @@ def read_toml(path: Path) -> Scenario:
     document = read_document(path, VERSION)
     try:
         if "map" in document:
-            document["grid"] = read_map(path.parent / str(document.pop("map")))
+            named = path.parent / str(document.pop("map"))
+            if named.suffix.lower() in ros.SUFFIXES:
+                document["occupancy"] = ros.read_occupancy(named)
+            else:
+                document["grid"] = read_map(named)
+        if isinstance(document.get("crowd"), str):
+            document["crowd"] = read_crowd(path.parent / document["crowd"])
         scenario = Scenario(**{"name": path.stem} | _flattened(document))
         ResolvedScenario(
             scenario

@@ -10,7 +10,8 @@ _NUMBERS = ("status", "cause", "intervened", "correction", "collision", "arrived
 
 RESERVED = frozenset(
     {*_NUMBERS, "proposed_step", "executed_step", "action_mask", "is_success", "episode", "reward"}
-    | {"collisions", "bystander_contacts", "clearance", "final_obs", "terminal_observation"}
+    | {"collisions", "bystander_contacts", "bystander_surprises", "clearance"}
+    | {"final_obs", "terminal_observation"}
 )
 """What a task's figures may not be named, since we or common wrappers put it in infos."""
 

@@ -54,6 +54,7 @@ WORLD = record(
     truncated=bool,
     estimates=int,  # How many are current,
     misses=int,  # and how many of those do not hold the truth. Counted only for Gaussian errors.
+    bystander_surprises=int,  # Overlaps with people of a crowd who appeared or went too fast.
     **dict.fromkeys(VERDICT.names or (), int) | {"clearance": float},
 )
 

@@ -28,6 +28,7 @@ from safeshield.shield.engine import Engine, Rules
 from safeshield.shield.records import AGENT
 from safeshield.simulation.block import Block
 from safeshield.simulation.braking.bodies import BrakingBodies
+from safeshield.simulation.crowd import Crowd
 from safeshield.simulation.lidar import TURNING, Beams, Lidar, scan_worlds
 from safeshield.simulation.memory import check_memory
 from safeshield.simulation.motion import advance_worlds, propose_goals
@@ -74,6 +75,7 @@ class Simulator:
         worlds: `WORLD`, shape (worlds,): the clock, the end of the episode, the audit's verdict.
         bodies: `AGENT`, shape (worlds, agents + bystanders): the truth, and the shield's answers.
         trips: `TRIP`, of the same shape.
+        crowd: What walks a recorded crowd, or None.
         task: What runs the scenario's task, or None.
         observation_size: Of what agents are shown, which a task may decide.
     """
@@ -134,6 +136,7 @@ class Simulator:
         self._renews = scenario.new_goals or shape[1] > self.n_agents
         self._max_cycles = scenario.max_cycles
         self._seeded = self._started = self._saw_invalid = self._warned = False
+        self.crowd = Crowd(resolved, self.n_worlds) if resolved.timetable else None
         self.lidar = Lidar.of(resolved) if scenario.lidar else None
         self.task: TaskRunner | None = None
         if scenario.task is not None:
@@ -239,6 +242,8 @@ class Simulator:
         self._started, self.worlds["sensed"] = False, ~chosen
         for placement in asked:
             self._place(placement, chosen)
+        if self.crowd:
+            self.crowd.begin(self.worlds, self.bodies, chosen)
         for block in self._blocks:
             if (some := chosen[block.span]).any():
                 block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
@@ -357,14 +362,19 @@ class Simulator:
         propose_goals(actions[span], bodies, trips, specs)
         if block.braking:
             block.braking.shield()
-            block.braking.audit()
         else:
             self.engine.shield(bodies.ravel(), block.pages, len(specs))
-            audit_bodies(bodies, block.sweeps, worlds, collided)
+        if self.crowd:
+            self.crowd.walk(block)
+        _audit(block)
+        if self.crowd:
+            self.crowd.excuse(block, _audit)
         if self.resolved.obstacles:
             audit_obstacles(bodies, self._solids, worlds, collided)
         if not advance_worlds(worlds, bodies, trips, collided, self._rules, step.outcomes[span]):
             self._saw_invalid = True
+        if self.crowd:
+            self.crowd.come_and_go(block)
         if self._renews:
             renew_goals(
                 worlds, trips, specs, self.resolved.boxes, self._solids, self.resolved.spacing
@@ -424,6 +434,13 @@ class Simulator:
         copy = vectors[:, : self.n_agents, : self.dim].copy()
         copy.flags.writeable = False
         return copy
+
+
+def _audit(block: Block) -> None:
+    if block.braking:
+        block.braking.audit()
+    else:
+        audit_bodies(block.bodies, block.sweeps, block.worlds, block.collided)
 
 
 def obstacle_view(resolved: ResolvedScenario) -> float:

@@ -40,7 +40,7 @@ def test_files_as_people_save_them_read_like_clean_ones(name, form, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(p for p in EXAMPLES.iterdir() if p.suffix in (".toml", ".map", ".scen"))
+    "path", sorted(p for p in EXAMPLES.iterdir() if p.suffix not in ("", ".py", ".png"))
 )
 def test_every_example_runs(path):
     result = ss.evaluate("sidestep", str(path), episodes=2).to_dict()
@@ -117,7 +117,8 @@ PROBLEM = "version 1\n0 m.map 3 2 {} 1\n"
         ("a.scen", "0 gone.map 3 2 0 0 0 1 1", "needs the map gone.map"),
         ("a.toml", "# Nothing came of the export.", "is empty"),
         ("a.toml", 'version = "1"', "version must be a number"),
-        ("a.yaml", "", "must end in .toml"),
+        ("a.json", "", "must end in .toml"),
+        ("a.pgm", "", "give the .yaml file"),
     ],
 )
 def test_faults_are_named_with_their_place(name, text, message, tmp_path):

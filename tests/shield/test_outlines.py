@@ -7,7 +7,6 @@ import pytest
 import shapely
 
 import safeshield as ss
-from safeshield.geometry.polygons import Polygon
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ELL = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
@@ -44,7 +43,7 @@ def points_in(region, count=40):
 
 @pytest.mark.parametrize(("outline", "holes"), OUTLINES)
 def test_the_pieces_make_up_the_outline_exactly(outline, holes):
-    pieces = [shapely.Polygon(part.vertices) for part in Polygon(outline, holes).parts]
+    pieces = [shapely.Polygon(part.vertices) for part in ss.Polygon(outline, holes).parts]
     whole = shapely.Polygon(outline, holes)
     assert shapely.union_all(pieces).symmetric_difference(whole).area < 1e-9
     assert sum(piece.area for piece in pieces) == pytest.approx(whole.area)
@@ -53,7 +52,7 @@ def test_the_pieces_make_up_the_outline_exactly(outline, holes):
 @pytest.mark.parametrize(("outline", "holes"), OUTLINES)
 def test_nobody_leaves_an_arena(outline, holes):
     region = shapely.Polygon(outline, holes)
-    shield = pickle.loads(pickle.dumps(ss.Shield(0.2, 0.3, within=Polygon(outline, holes))))
+    shield = pickle.loads(pickle.dumps(ss.Shield(0.2, 0.3, within=ss.Polygon(outline, holes))))
     starts = np.vstack([points_in(region), outline])
     assert region.buffer(1e-7).covers(rammed(shield, starts)).all()
 
@@ -62,31 +61,31 @@ def test_nobody_leaves_an_arena(outline, holes):
 def test_nobody_touches_an_obstacle(outline, holes):
     region = shapely.Polygon(outline, holes)
     starts = points_in(region.buffer(0.6).difference(region.buffer(0.21)))
-    paths = rammed(ss.Shield(0.2, 0.3, obstacles=Polygon(outline, holes)), starts)
+    paths = rammed(ss.Shield(0.2, 0.3, obstacles=ss.Polygon(outline, holes)), starts)
     assert 0.2 <= region.distance(paths).min() < 0.201
 
 
 def test_an_obstacles_dent_can_be_entered():
-    result = ss.Shield(0.2, 1, obstacles=Polygon(ELL)).filter((1.8, 1.8), (1.25, 1.25))
+    result = ss.Shield(0.2, 1, obstacles=ss.Polygon(ELL)).filter((1.8, 1.8), (1.25, 1.25))
     assert result.status is ss.Status.UNCHANGED
 
 
 def test_a_step_past_an_inner_corner_stands_and_one_across_it_does_not():
-    shield = ss.Shield(0.2, 1, within=Polygon(ELL))
+    shield = ss.Shield(0.2, 1, within=ss.Polygon(ELL))
     assert shield.filter((1.2, 0.75), (0.75, 1.2)).status is ss.Status.UNCHANGED
     assert shield.filter((1.3, 0.9), (0.9, 1.3)).cause is ss.Cause.BOUNDS
 
 
 def test_an_agent_outside_may_come_back_but_not_go_farther():
-    shield = ss.Shield(0.2, 0.3, within=Polygon(ELL))
+    shield = ss.Shield(0.2, 0.3, within=ss.Polygon(ELL))
     assert shield.filter((1.1, 1.7), (1.4, 1.7)).status is ss.Status.HELD
     assert shield.filter((1.1, 1.7), (0.85, 1.7)).status is ss.Status.UNCHANGED
 
 
-@pytest.mark.parametrize("dynamics", [ss.Unicycle(1.0)], ids=repr)
+@pytest.mark.parametrize("dynamics", [ss.Unicycle(1.0), ss.DoubleIntegrator(0.02)], ids=repr)
 def test_other_bodies_stay_inside_too(dynamics):
     shield, rng = (
-        ss.Shield(0.2, 0.2, within=Polygon(SLIT), dynamics=dynamics),
+        ss.Shield(0.2, 0.2, within=ss.Polygon(SLIT), dynamics=dynamics),
         np.random.default_rng(0),
     )
     path, step, heading = [np.array([0.5, 1.5])], np.zeros(2), 0.0
@@ -123,12 +122,12 @@ def test_points_in_no_order_still_give_their_hull():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), r"intersection at \(0.5, 0.5\)"),
-        (lambda: Polygon([(0, 0), (1, 1), (0, 0)]), "three different corners"),
-        (lambda: Polygon([(0, 0), (1, 1), (2, 2)]), "bounds no region"),
-        (lambda: Polygon(np.eye(3)), r"shape \(n, 2\)"),
-        (lambda: Polygon(ELL, [np.add(HOLE, 5)]), "hole lies outside"),
-        (lambda: ss.Shield(step_within=Polygon(ELL)), "convex"),
+        (lambda: ss.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), r"intersection at \(0.5, 0.5\)"),
+        (lambda: ss.Polygon([(0, 0), (1, 1), (0, 0)]), "three different corners"),
+        (lambda: ss.Polygon([(0, 0), (1, 1), (2, 2)]), "bounds no region"),
+        (lambda: ss.Polygon(np.eye(3)), r"shape \(n, 2\)"),
+        (lambda: ss.Polygon(ELL, [np.add(HOLE, 5)]), "hole lies outside"),
+        (lambda: ss.Shield(step_within=ss.Polygon(ELL)), "convex"),
     ],
 )
 def test_faults_are_named(make, message):

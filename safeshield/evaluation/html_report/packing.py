@@ -18,6 +18,7 @@ from safeshield.rendering.overlaps import Overlaps
 
 MOST_OBSTACLES = 10_000
 _UNITS_A_STEP = 100
+_OUT_OF_SIGHT = 100  # Whoever is not in the scene is drawn this many of its sizes away.
 _INTERVENED, _COLLIDED, _OVERLAPPING = 1, 2, 4  # The bits of a flag, as in scene.js.
 
 
@@ -53,13 +54,15 @@ class Packer:
         flags[:-1] += _INTERVENED * by_frame(np.logical_or, episode.status != 0)
         flags[:-1] += _COLLIDED * by_frame(np.logical_or, episode.collision)
         positions, goals = episode.positions[moments], episode.goals[moments, :MOST_BODIES]
+        bounds = self._stage.around(positions).bounds
+        drawn = np.where(np.isnan(positions), bounds[1] + _OUT_OF_SIGHT * np.ptp(bounds), positions)
         rates = by_frame(np.add, (episode.status != 0).mean(axis=1)) / np.diff(moments)
         return {
             "marks": self._marks(replay),
             "label": f"Episode {replay.number}" + (f": {replay.reason}" if replay.reason else ""),
-            "bounds": self._whole(self._stage.around(positions).bounds).tolist(),
+            "bounds": self._whole(bounds).tolist(),
             "moments": moments.tolist(),
-            "positions": self._changes(positions[:, :MOST_BODIES], axis=0),
+            "positions": self._changes(drawn[:, :MOST_BODIES], axis=0),
             "goals": None if np.isnan(goals).any() else self._changes(goals, axis=0),
             "flags": flags[:, :MOST_BODIES].tolist(),
             "clearance": [_short(gap) for gap in by_frame(np.minimum, episode.clearance)],

@@ -88,6 +88,8 @@ class Episode(NamedTuple):
         for table, names in ((outcomes, _PER_AGENT), (worlds, _PER_WORLD)):
             for name in names:
                 table[name] = getattr(self, name)
+        if self.extras.surprises is not None:
+            worlds["bystander_surprises"] = self.extras.surprises
         starts = self.positions[:1, : stage.n_agents]
         tracks = new_tracks(starts, self.goals[0], stage.max_step, self.shortest)
         bodies, slots = np.zeros((1, len(stage.semi_axes)), AGENT), np.zeros(1, np.int64)

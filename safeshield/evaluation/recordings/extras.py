@@ -26,6 +26,7 @@ class Extras(NamedTuple):
         angles: Shape (T, K). Of its beam 0.
         semi_axes: Shape (bodies, dim), if the episode has its own.
         max_step: Shape (N,). Likewise.
+        surprises: Shape (T,). In a recorded crowd, each step's ``bystander_surprises``.
     """
 
     figures: dict[str, Floats] | None = None
@@ -35,6 +36,7 @@ class Extras(NamedTuple):
     angles: Floats | None = None
     semi_axes: Floats | None = None
     max_step: Floats | None = None
+    surprises: NDArray[np.int64] | None = None
 
     def marks_at(self, step: int) -> Table | None:
         if self.marks is None or self.mark_ends is None:
@@ -83,6 +85,8 @@ class Extras(NamedTuple):
         if "semi_axes" in arrays:
             found["semi_axes"] = finite("semi_axes", arrays["semi_axes"], *stage.semi_axes.shape)
             found["max_step"] = finite("max_step", arrays["max_step"], stage.n_agents)
+        if "surprises" in arrays:
+            found["surprises"] = finite("surprises", arrays["surprises"], steps).astype(np.int64)
         return cls(**found)
 
 
@@ -92,6 +96,7 @@ class ExtrasLog:
     def __init__(self, simulator: Simulator, watched: Sequence[int]) -> None:
         self._simulator, self._watched = simulator, list(watched)
         self._figures, self._marks, self._scans = list[Any](), list[Table](), list[Any]()
+        self._surprises = list[int]()
         self.add()
 
     def add(self) -> None:
@@ -101,6 +106,8 @@ class ExtrasLog:
             self._figures.append({name: values[0] for name, values in task.figures.items()})
             if "draw" in task.defined:
                 self._marks.append(task.marks(0))
+        if simulator.crowd:
+            self._surprises.append(int(simulator.worlds["bystander_surprises"][0]))
         if simulator.lidar:
             self._scans.append([part[self._watched] for part in simulator.scans(0)])
 
@@ -112,6 +119,8 @@ class ExtrasLog:
         if self._marks:
             found["marks"] = np.concatenate(self._marks, dtype=MARK)
             found["mark_ends"] = np.cumsum([len(marks) for marks in self._marks])
+        if self._surprises:
+            found["surprises"] = np.array(self._surprises[1:])
         if self._scans:
             found["ranges"], found["angles"] = map(np.array, zip(*self._scans[:-1], strict=True))
         return Extras(**found)

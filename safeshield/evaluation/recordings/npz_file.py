@@ -122,6 +122,8 @@ def _checked(episode: Episode, stage: Stage) -> Episode:
     for name, limit in (limits | {"estimate_ends": sizes["M"] + 1}).items():
         if ((getattr(episode, name) < 0) | (getattr(episode, name) >= limit)).any():
             raise ValueError(f"{name} is out of range")
-    for name in ("positions", "proposed", "executed", "correction", "estimate_shapes"):
+    for name in ("proposed", "executed", "correction", "estimate_shapes"):
         finite(name, getattr(episode, name))
+    absent = np.isnan(episode.positions).all(axis=-1) & (np.arange(sizes["B"]) >= stage.n_agents)
+    finite("positions", episode.positions[~absent])
     return episode

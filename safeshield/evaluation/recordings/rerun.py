@@ -73,6 +73,8 @@ class Rerun:
         if advance:
             advance(1 - world["steps"] / steps)
         episode = log.episode()
+        if simulator.crowd:
+            simulator.crowd.hide_absent(episode.positions)
         episode.estimates[:] *= self._scenario.errors == "gaussian"
         return episode.with_extras(extras.extras())
 

@@ -44,7 +44,7 @@ def attempts(resolved: ResolvedScenario) -> list[Attempt]:
         return sorted({max(finest, radius / n) for n in shares}, reverse=True)
 
     usual = sides(_USUAL_NODES, (1, 2, 4))
-    if resolved.floor_plan:
+    if resolved.irregular:
         finer = [side for side in sides(_MOST_NODES, (1, 2, 4, 8, 16)) if side < usual[0]]
         heeding = [Attempt(side, margin, True) for side in (usual[0], *finer)]
         return heeding + ([heeding[-1]._replace(margin=0.0)] if margin else [])

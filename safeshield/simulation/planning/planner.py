@@ -22,6 +22,7 @@ from safeshield.simulation.planning.waypoints import Roadmap, join_points, mark_
 
 _SPARE_BYTES = 1 << 27  # For routes that nobody follows now, but somebody may again.
 _MAX_BYTES = 1 << 33
+_MOSTLY = 0.99
 
 
 class Planner:
@@ -126,7 +127,7 @@ class Planner:
         resolved, tried = self._resolved, attempts(self._resolved)
         for attempt in tried:
             self._build(attempt)
-            if len(tried) > 1 and self._connects_everybody():
+            if len(tried) > 1 and self._connects_everybody(attempt is tried[-1]):
                 if attempt.margin < tried[0].margin and resolved.scenario.shield:
                     warnings.warn(
                         f"No way was found that keeps margin={resolved.leeway:g} from the "
@@ -152,10 +153,11 @@ class Planner:
     def _connected(self, a: NDArray[np.int64], b: NDArray[np.int64]) -> Any:
         return (a >= 0) & (b >= 0) & (self._regions[a] == self._regions[b])
 
-    def _connects_everybody(self) -> bool:
+    def _connects_everybody(self, last_chance: bool) -> bool:
         """Whether there is a way between the middles of every agent's two regions.
 
         On a map that problems are drawn on, it is between any two places that can be drawn.
+        On an irregular one a few nooks may be out of reach, and are then no longer drawn.
         """
         specs, boxes = self._resolved.specs[: self._resolved.n_agents], self._resolved.boxes
         middles = (boxes["low"] + boxes["high"]) / 2
@@ -165,5 +167,12 @@ class Planner:
             return bool(self._connected(*map(self._nodes, ends)).all())
         roomy = np.empty(stop - first, bool)
         mark_roomy(self._solids, middles[first:stop], float(specs["berth"].max()), roomy)
-        nodes = self._nodes(middles[first:stop][roomy])
-        return bool(self._connected(nodes, nodes[:1]).all())
+        nodes = self._nodes(middles[first:stop])
+        if not (joined := self._regions[nodes[roomy & (nodes >= 0)]]).size:
+            return False
+        reached = roomy & (nodes >= 0) & (self._regions[nodes] == np.bincount(joined).argmax())
+        share = reached.sum() / roomy.sum()
+        if self._resolved.irregular and (share >= _MOSTLY or last_chance):
+            self._resolved.keep_places(reached)
+            return bool(share >= _MOSTLY)
+        return bool(share == 1)

@@ -1,0 +1,1 @@
+"""Recorded crowds: their files, and where their people are at each step."""

@@ -1,0 +1,1 @@
+"""Floor plans: ROS occupancy maps and arenas, their walls, and the places to stand in them."""
