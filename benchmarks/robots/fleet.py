@@ -42,7 +42,6 @@ class Outcome(NamedTuple):
     closest: float
     crossed: float
     violations: int
-    worst_error: float
 
 
 def run(
@@ -56,7 +55,6 @@ def run(
     bodies, aims = fleet.bodies(starts, dt), -starts
     robots = [_robot(fleet, controller, seed * count + i) for i in range(count)]
     on_the_way, arrived, crossed = deque[Any](), np.zeros(count, bool), math.inf
-    references, worst = deque([starts] * (fleet.late + 1)), 0.0
     for tick in range(round(seconds / dt)):
         truth = bodies.positions()
         arrived |= np.linalg.norm(truth + starts, axis=1) <= RADIUS
@@ -75,13 +73,11 @@ def run(
             )
             for i, (robot, heading) in enumerate(zip(robots, bodies.headings(), strict=True))
         ]
-        worst = max(worst, np.linalg.norm(truth - references.popleft(), axis=1).max())
-        references.append(np.array([command.result.point for command in commands]))
         on_the_way.append([bodies.command_of(command) for command in commands])
         waiting = len(on_the_way) <= fleet.late
         bodies.step(0 * np.array(on_the_way[0]) if waiting else on_the_way.popleft())
     violations = sum(robot.violations for robot in robots)
-    return Outcome(bodies.contacts, bodies.closest, crossed, violations, worst)
+    return Outcome(bodies.contacts, bodies.closest, crossed, violations)
 
 
 def _robot(fleet: Fleet, controller: str, seed: int) -> ss.SafeController:

@@ -129,7 +129,8 @@ class MuJoCo(Bodies):
 class Crazyflies(Bodies):
     """Quadrotors that take velocities, or with ``setpoints`` positions, through rotorpy's loops."""
 
-    _TIMESTEP = 0.025
+    _TIMESTEP = 0.02
+    _VELOCITY_GAIN = 3.0  # Per second. With its default of 10, the drone never stops rocking.
 
     def __init__(self, starts: Any, dt: float, setpoints: bool = False) -> None:
         from rotorpy.controllers.quadrotor_control import SE3Control
@@ -140,7 +141,8 @@ class Crazyflies(Bodies):
         rest = {"v": np.zeros(3), "q": np.eye(4)[3], "w": np.zeros(3), "wind": np.zeros(3)}
         self._states = [rest | {"x": x, "rotor_speeds": np.full(4, hover)} for x in starts]
         kind = "cmd_ctatt" if setpoints else "cmd_vel"
-        self._drone = Multirotor(quad_params, self._states[0], control_abstraction=kind)
+        tuned = quad_params | {"k_v": self._VELOCITY_GAIN}
+        self._drone = Multirotor(tuned, self._states[0], control_abstraction=kind)
         self._pilot = SE3Control(quad_params) if setpoints else None
         self._substeps = round(dt / self._TIMESTEP)
 

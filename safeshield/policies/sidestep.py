@@ -7,7 +7,8 @@ habits get them out. They change only the proposal, so they cannot weaken the gu
 2. The longer there is no headway, the farther to the right that search begins, up to backing off.
 3. Once at the goal, make room for whoever comes close.
 
-A body that is slow to speed up or to turn is given that much more time.
+A body that is slow to speed up or to turn is given that much more time. One under the braking
+rule, whose observation says so, has habits of its own: see `braking_sidestep`.
 """
 
 import math
@@ -20,11 +21,8 @@ from safeshield._checks import Floats
 from safeshield._compat import copy_fields
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.geometry.vectors import (
-    EAST,
-    UP,
     ZERO,
     Vec,
-    cross,
     dot,
     largest,
     norm,
@@ -35,6 +33,18 @@ from safeshield.geometry.vectors import (
 )
 from safeshield.policies.agility import AGILITY_FIELDS, agility, note_motion
 from safeshield.policies.base import Policy, actions_for
+from safeshield.policies.bearings import (
+    MAX_ROLL,
+    MAX_TURN,
+    PARKING,
+    away_from,
+    doubt,
+    right_of,
+    until_contact,
+    until_obstacle,
+    vector,
+)
+from safeshield.policies.braking_sidestep import sidestep_braking
 from safeshield.policies.loading import PolicyLike, load_policy, modifier
 from safeshield.policies.simple import Straight
 from safeshield.sensing.rng import uniform
@@ -42,16 +52,14 @@ from safeshield.simulation.observation import Observation, Sight, decode_observa
 
 _LOOK_AHEAD = 4.0  # In radii.
 _PERSONAL_SPACE = 1.5  # In radii: a parked agent gives way within this gap.
-_PARKING = 5.0  # In radii: pushed farther from its goal than this, it is under way again.
 _OPEN = 2.0  # In radii: with this gap to everything, no headway is the body's own doing.
 _CAUTION = 0.8  # The share of an estimate's size by which to keep clear of it.
 _LEAD = 0.5  # The share of a neighbour's velocity to reckon with. It will give way too.
 _FAN, _FAN_STEP = 12, math.radians(10)  # Directions tried on each side.
 _SWERVE_COST, _LEFT_COST = 0.1, 0.2  # Per radian, against 2 for a free way straight ahead.
 _SLOW = 0.4  # Less than this share of the step that was asked for is no headway.
-_TURN_RISE, _TURN_FALL, _MAX_TURN = 0.25, 0.1, 2.6  # Radians, the first two per step.
+_TURN_RISE, _TURN_FALL = 0.25, 0.1  # Radians a step.
 _SECOND_THOUGHTS = 0.03  # The chance per step of trying the left, while turning beside an obstacle.
-_MAX_ROLL = 1.2  # Radians by which "right" may lean up or down in 3D.
 
 
 @modifier("sidestep")
@@ -91,10 +99,12 @@ class Sidestep(Policy):
 
     def _amended(self, wishes: Floats, observations: NDArray[np.float32]) -> Floats:
         actions = np.array(wishes, order="C")
-        seen = Observation(
-            *(np.array(part, float, order="C") for part in decode_observation(observations))
-        )
-        _sidestep(self.memory(len(actions)), seen, actions)
+        parts, memory = decode_observation(observations), self.memory(len(actions))
+        seen = Observation(*(np.array(part, float, order="C") for part in parts))
+        if parts.limits is None:
+            _sidestep(memory, seen, actions)
+        else:
+            sidestep_braking(memory, seen, np.array(parts.limits, float, order="C"), actions)
         return actions
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -106,24 +116,16 @@ class Sidestep(Policy):
 
 
 @kernel
-def _vector(row: Floats) -> Vec:
-    return Vec(row[0], row[1], row[2] if len(row) == 3 else 0.0)
-
-
-@kernel
 def _berth(seen: Observation, i: int, k: int) -> Vec:
     """The semi-axes about a neighbour's centre within which the shield is likely to stop us."""
-    dim, variance = seen.goal.shape[1], 0.0
-    for axis in range(dim):
-        variance += seen.entries[i, k, axis] / dim
-    doubt = _CAUTION * math.sqrt(variance) + 0.1 * seen.max_step[i]
-    return _vector(seen.semi_axes[i]) + _vector(seen.neighbor_axes[i, k]) + Vec(doubt, doubt, doubt)
+    spare = _CAUTION * doubt(seen, i, k) + 0.1 * seen.max_step[i]
+    return vector(seen.semi_axes[i]) + vector(seen.neighbor_axes[i, k]) + Vec(spare, spare, spare)
 
 
 @kernel
 def _gap(seen: Observation, i: int, k: int) -> float:
     """From the agent to a neighbour's `_berth`."""
-    center = _vector(seen.centers[i, k])
+    center = vector(seen.centers[i, k])
     return norm(center) * (1.0 - 1.0 / norm(center / _berth(seen, i, k)))
 
 
@@ -132,17 +134,7 @@ def _in_the_open(seen: Observation, i: int, radius: float) -> bool:
     for k in range(seen.centers.shape[1]):
         if seen.neighbor_axes[i, k, 0] > 0.0 and not _gap(seen, i, k) > _OPEN * radius:
             return False
-    return not 0.0 < norm(_vector(seen.obstacles[i, 0])) < (1.0 + _OPEN) * radius
-
-
-@kernel
-def _until_contact(center: Vec, motion: Vec) -> float:
-    """How much of ``motion`` brings the origin to the unit ball at ``center``."""
-    closing, square = dot(center, motion), dot(motion, motion)
-    discriminant = closing * closing - square * (dot(center, center) - 1.0)
-    if closing <= 0.0 or discriminant <= 0.0:
-        return math.inf
-    return max(closing - math.sqrt(discriminant), 0.0) / square
+    return not 0.0 < norm(vector(seen.obstacles[i, 0])) < (1.0 + _OPEN) * radius
 
 
 @kernel
@@ -151,30 +143,20 @@ def _free_way(seen: Observation, i: int, heading: Vec, far: float) -> float:
     for k in range(seen.centers.shape[1]):
         if seen.neighbor_axes[i, k, 0] > 0.0:
             berth = _berth(seen, i, k)
-            motion = heading - _vector(seen.velocities[i, k]) * (_LEAD / seen.max_step[i])
-            far = min(far, _until_contact(_vector(seen.centers[i, k]) / berth, motion / berth))
-    radius = largest(_vector(seen.semi_axes[i]))
-    for k in range(seen.obstacles.shape[1]):
-        far = min(far, _until_contact(_vector(seen.obstacles[i, k]) / radius, heading / radius))
-    return far
-
-
-@kernel
-def _right_of(ahead: Vec, roll: float, dim: int) -> Vec:
-    """Two agents that face each other get opposite answers. In 3D it leans by ``roll``."""
-    right = unit(cross(ahead, UP if abs(ahead.z) < 0.9 else EAST))
-    return right if dim == 2 else right * math.cos(roll) + cross(right, ahead) * math.sin(roll)
+            motion = heading - vector(seen.velocities[i, k]) * (_LEAD / seen.max_step[i])
+            far = min(far, until_contact(vector(seen.centers[i, k]) / berth, motion / berth))
+    return until_obstacle(seen, i, heading, largest(vector(seen.semi_axes[i])), far)
 
 
 @kernel
 def _make_room(seen: Observation, i: int, wish: Vec) -> Vec:
-    """Back away from whoever is close, and a little to the side so as not to be driven along."""
-    push, radius = ZERO, largest(_vector(seen.semi_axes[i]))
+    """Back away from whoever is close."""
+    push, radius = ZERO, largest(vector(seen.semi_axes[i]))
     for k in range(seen.centers.shape[1]):
         if seen.neighbor_axes[i, k, 0] > 0.0:
-            center = _vector(seen.centers[i, k])
+            center = vector(seen.centers[i, k])
             urge = max(1.0 - _gap(seen, i, k) / (_PERSONAL_SPACE * radius), 0.0)
-            push = push + (_right_of(unit(center), 0.0, 2) * 0.5 - unit(center)) * urge
+            push = push + away_from(center) * urge
     return wish if norm(push) == 0.0 else wish * 0.25 + push
 
 
@@ -189,10 +171,10 @@ def _lose_patience(memory: Record, velocity: Vec) -> None:
     excused = memory.open and pace < 1.0
     if not excused and dot(velocity, asked) < pace * _SLOW * dot(asked, asked):
         if memory.turn == 0.0:
-            memory.roll = (2.0 * uniform(memory) - 1.0) * _MAX_ROLL
+            memory.roll = (2.0 * uniform(memory) - 1.0) * MAX_ROLL
         memory.turn += 2.0 * pace * _TURN_RISE * uniform(memory)
-        if memory.turn > _MAX_TURN:
-            memory.turn = _MAX_TURN * uniform(memory)
+        if memory.turn > MAX_TURN:
+            memory.turn = MAX_TURN * uniform(memory)
     else:
         memory.turn -= min(max(memory.turn, -pace * _TURN_FALL), pace * _TURN_FALL)
 
@@ -200,8 +182,8 @@ def _lose_patience(memory: Record, velocity: Vec) -> None:
 @kernel
 def _way_around(seen: Observation, i: int, wish: Vec, memory: Record) -> Vec:
     ahead = unit(wish)
-    right = _right_of(ahead, memory.roll, seen.goal.shape[1])
-    far = min(_LOOK_AHEAD * largest(_vector(seen.semi_axes[i])), norm(_vector(seen.goal[i])))
+    right = right_of(ahead, memory.roll, seen.goal.shape[1])
+    far = min(_LOOK_AHEAD * largest(vector(seen.semi_axes[i])), norm(vector(seen.goal[i])))
     far = max(far, seen.max_step[i])
     aim = ahead * math.cos(memory.turn) + right * math.sin(memory.turn)
     put(memory.asked, aim * (norm(wish) * seen.max_step[i]))
@@ -226,22 +208,22 @@ def _way_around(seen: Observation, i: int, wish: Vec, memory: Record) -> Vec:
 @entry
 def _sidestep(memories: Table, seen: Observation, actions: Floats) -> None:
     for i in range(len(actions)):
-        memory, wish = memories[i], shortened(_vector(actions[i]), 1.0)
-        goal, velocity = _vector(seen.goal[i]), _vector(seen.velocity[i])
-        radius = largest(_vector(seen.semi_axes[i]))
+        memory, wish = memories[i], shortened(vector(actions[i]), 1.0)
+        goal, velocity = vector(seen.goal[i]), vector(seen.velocity[i])
+        radius = largest(vector(seen.semi_axes[i]))
         same_goal = norm(goal + velocity - vec(memory.goal)) < 0.1 * radius
-        memory.parked = same_goal and norm(goal) < (_PARKING if memory.parked else 1.0) * radius
+        memory.parked = same_goal and norm(goal) < (PARKING if memory.parked else 1.0) * radius
         put(memory.goal, goal)
-        note_motion(memory, velocity, _vector(seen.heading[i]), seen.max_step[i])
+        note_motion(memory, velocity, vector(seen.heading[i]), seen.max_step[i])
         if memory.parked or not norm(wish) > 0.0:
             put(memory.asked, ZERO)
             memory.turn, action = 0.0, _make_room(seen, i, wish) if memory.parked else wish
         else:
             _lose_patience(memory, velocity)
-            walled = 0.0 < norm(_vector(seen.obstacles[i, 0])) < 2.0 * radius
+            walled = 0.0 < norm(vector(seen.obstacles[i, 0])) < 2.0 * radius
             # Right may be where the wall is.
             if walled and uniform(memory) < agility(memory) * _SECOND_THOUGHTS:
-                memory.turn = -0.5 * _MAX_TURN * (memory.turn > 0.0)
+                memory.turn = -0.5 * MAX_TURN * (memory.turn > 0.0)
             action = _way_around(seen, i, wish, memory)
         memory.open = _in_the_open(seen, i, radius)
         for axis in range(actions.shape[1]):

@@ -61,7 +61,8 @@ class Follower:
         behind = lag / dt - (1 - reached) / reached  # The share of a tick that a change loses.
         wanted = forward + behind * (forward - self._forward)
         wanted = self._corrected(wanted, start, self._moved(self.estimate, self._time, acts), dt)
-        command = self._within_speed(rates + self._within_reach(wanted - rates, dt) / reached)
+        change = self._within_reach(wanted - rates, max(dt, acts - self._sent[-1].time))
+        command = self._within_speed(rates + change / reached)
         self._sent.append(_Sent(acts, command, rates))
         self._forward = forward
         return command
