@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from safeshield.scenarios.loading import load_scenario
     from safeshield.scenarios.maps.ros import load_map
     from safeshield.scenarios.scenario import Scenario
+    from safeshield.scenarios.uniform import Uniform
     from safeshield.sensing.set_filter import SetFilter
     from safeshield.shield.dynamics import DoubleIntegrator, Momentum, Unicycle
     from safeshield.shield.result import Cause, Result, Status
@@ -60,6 +61,7 @@ _HOMES = {
     "Status": "shield.result",
     "Task": "tasks.task",
     "Unicycle": "shield.dynamics",
+    "Uniform": "scenarios.uniform",
     "Vehicle": "robot.vehicle",
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
@@ -95,6 +97,7 @@ __all__ = [
     "Status",
     "Task",
     "Unicycle",
+    "Uniform",
     "Vehicle",
     "compare",
     "evaluate",

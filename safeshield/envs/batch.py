@@ -51,6 +51,11 @@ class BatchEnv:
         return self._simulator.goals
 
     @property
+    def drawn(self) -> dict[str, Floats]:
+        """Each world's current value of every setting that is a `Uniform`."""
+        return self._simulator.drawn.latest()
+
+    @property
     def task(self) -> Task | None:
         """This environment's own copy of the task."""
         return self._simulator.task and self._simulator.task.task

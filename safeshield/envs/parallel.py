@@ -85,6 +85,11 @@ class Navigation(ParallelEnv):
         return self._simulator.goals[0]
 
     @property
+    def drawn(self) -> dict[str, float]:
+        """This episode's value of every setting that is a `Uniform`."""
+        return {name: each.item() for name, each in self._simulator.drawn.latest().items()}
+
+    @property
     def task(self) -> Task | None:
         """This environment's own copy of the task."""
         return self._simulator.task and self._simulator.task.task

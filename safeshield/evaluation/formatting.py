@@ -69,7 +69,8 @@ def headline(summary: dict[str, Any]) -> str:
     if summary["seed"] is not None:
         parts.append(f"seed {summary['seed']}")
     if "noise" in (settings := summary["settings"]):
-        parts.append(f"noise {settings['noise']:g} m")
+        ends = noise.values() if isinstance(noise := settings["noise"], dict) else [noise]
+        parts.append(f"noise {' to '.join(f'{end:g}' for end in ends)} m")
         parts.append(f"{settings['cell']} cell" if settings["shield"] else "no shield")
     if "task" in settings:
         parts.append(f"task {settings['task']}")

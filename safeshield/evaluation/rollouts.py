@@ -95,7 +95,7 @@ class Runner:
         tracks[some] = new_tracks(
             simulator.positions[some],
             simulator.goals[some],
-            simulator.resolved.specs["max_step"][:count],
+            simulator.bodies["max_step"][some, :count],
             shortest_paths(simulator, some),
         )
         return observations

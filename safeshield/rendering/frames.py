@@ -47,6 +47,15 @@ class Stage(NamedTuple):
         )
 
     @classmethod
+    def of_world(cls, simulator: Simulator, world: int) -> "Stage":
+        """With the sizes and speeds of one world's current episode."""
+        bodies = simulator.bodies[world].copy()
+        return cls.of(simulator.resolved)._replace(
+            semi_axes=bodies["body"][:, : simulator.dim],
+            max_step=bodies["max_step"][: simulator.n_agents],
+        )
+
+    @classmethod
     def holding(
         cls,
         points: Floats,

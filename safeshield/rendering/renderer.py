@@ -44,11 +44,12 @@ class Renderer:
         if self.mode is None:
             warnings.warn("render() does nothing, because render_mode is None.", stacklevel=3)
             return None
-        if self._canvas is None:
+        stage = self._next_stage()
+        if self._canvas is None or not all(map(np.array_equal, stage[:3], self._stage[:3])):
             from safeshield.rendering.canvas import Canvas
 
-            stage = Stage.of(self._simulator.resolved)
             self._canvas, self._overlaps = Canvas(stage, close_up=True), Overlaps(stage)
+            self._stage: Stage = stage
         image = self._canvas.draw([self._frame()])
         if self.mode == "rgb_array":
             return image
@@ -67,6 +68,16 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         """A copy opens a window of its own."""
         return vars(self) | {"_window": None}
+
+    def _next_stage(self) -> Stage:
+        """An episode may have its own sizes, and starts or goals outside the scene."""
+        simulator, world = self._simulator, self._world
+        stage = Stage.of_world(simulator, world)
+        if self._canvas and simulator.worlds["steps"][world] > max(self._last_step, 0):
+            return stage._replace(bounds=self._stage.bounds)
+        ends = np.vstack([simulator.positions[world], simulator.goals[world]])
+        inside = (stage.bounds[0] <= ends).all() and (ends <= stage.bounds[1]).all()
+        return stage if inside else stage.around(ends)
 
     def _frame(self) -> Frame:
         simulator, world, dim = self._simulator, self._world, self._simulator.dim

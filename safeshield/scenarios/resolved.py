@@ -48,6 +48,8 @@ class ResolvedScenario:
     """What every world of a simulator has in common.
 
     Attributes:
+        scenario: With the end that needs the most room in place of each `Uniform`.
+        ranges: Those, by setting.
         n_agents: Bodies beyond these are bystanders.
         specs: A `BODY_SPEC` for each body.
         boxes: The `BOX` rows that specs refer to.
@@ -62,6 +64,7 @@ class ResolvedScenario:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        self.ranges, given, scenario = scenario._ranges(), scenario, scenario._extreme()
         self.scenario, self.dim = scenario, scenario.dim
         self.obstacles: list[Ellipsoid | Polytope] = []
         self.blocked: Any = None
@@ -97,12 +100,16 @@ class ResolvedScenario:
         bodies, fastest = self.specs["body"][:, : self.dim], float(agents["max_step"].max())
         self.dynamics = scenario.dynamics_model()
         walking = max(float(self.specs["reach"].max()), 0.0)
+        if "radius" in self.ranges:  # With momentum, it is small bodies that bend the cell most.
+            bodies = np.vstack([bodies, np.full(self.dim, self.ranges["radius"].low)])
         self.pairs = PairBounds.of(bodies, scenario.margin, self.dynamics, walking)
         check_braking_settings(scenario, agents)
+        self._check_ranges(given._extreme(roomy=False), agents)
         self.sensing_range = self._sensing_range(fastest)
         spacing = scenario.spacing or (SPACING if self.blocked is None and not floor else 0.0)
         self.spacing = max(spacing, self.pairs.keep_out + 2 * scenario.tube)
-        time = float(steps_allowed(scenario, across, agents["max_step"].min()))
+        slowest = self.ranges["max_step"].low if "max_step" in self.ranges else math.inf
+        time = float(steps_allowed(scenario, across, min(agents["max_step"].min(), slowest)))
         self.max_cycles = scenario.max_cycles or max(1, math.ceil(time - 1e-6))
 
     def name_of(self, body: int) -> str:
@@ -114,6 +121,26 @@ class ResolvedScenario:
         boxes = self.boxes[first]
         fixed = (stop == first + 1) & (boxes["low"] == boxes["high"]).all(axis=1)
         return np.flatnonzero(fixed), boxes["low"][fixed]
+
+    def _check_ranges(self, other_ends: Scenario, agents: Table) -> None:
+        """Both ends of a range must be valid, and the draw must have an effect."""
+        if not self.ranges:
+            return
+        other_ends.dynamics_model()
+        check_braking_settings(other_ends, agents)
+        dynamics = self.scenario.dynamics
+        needs = {
+            "radius": (not self.scenario.semi_axes, "bodies without semi_axes"),
+            "max_turn": (dynamics == "differential_drive", 'dynamics="differential_drive"'),
+            "max_acceleration": (
+                dynamics == "momentum" or self.scenario.brakes,
+                "dynamics with inertia",
+            ),
+            "lidar_noise": (self.scenario.lidar > 0, "a lidar"),
+        }
+        for name, (met, need) in needs.items():
+            if name in self.ranges and not met:
+                raise InputError(f"{name} can be drawn from a range only with {need}.")
 
     def _sensing_range(self, fastest: float) -> float:
         scenario, pairs, dynamics = self.scenario, self.pairs, self.dynamics

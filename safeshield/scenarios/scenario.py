@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer, ValidationError
@@ -25,6 +25,7 @@ from safeshield.scenarios.specs import (
     Spec,
     corners_of,
 )
+from safeshield.scenarios.uniform import AS_TABLE, DRAWN, OR_RANGE, Uniform
 from safeshield.shield.dynamics import (
     DifferentialDrive,
     DoubleIntegrator,
@@ -34,6 +35,10 @@ from safeshield.shield.dynamics import (
 )
 from safeshield.shield.engine import MARGIN
 from safeshield.tasks.loading import checked_task, task_name
+
+Value = TypeVar("Value")
+Drawable = Annotated[Value, OR_RANGE, AS_TABLE]
+"""It may hold a `Uniform` too, except in the scenario that a `ResolvedScenario` keeps."""
 
 Layout = Literal["random", "circle", "crossing", "corridor", "doorway", "warehouse"]
 DynamicsName = Literal[
@@ -80,19 +85,19 @@ class Scenario(Spec):
     crowd_radius: Length | None = None
     crowd_start: Amount | None = None
 
-    radius: Length | tuple[Length, ...] = 0.2
+    radius: Drawable[Length | tuple[Length, ...]] = 0.2
     semi_axes: SemiAxes | tuple[SemiAxes, ...] | None = None
-    max_step: Length | tuple[Length, ...] = 0.1
+    max_step: Drawable[Length | tuple[Length, ...]] = 0.1
     dynamics: DynamicsName = "single_integrator"
-    max_turn: Length = Unicycle.max_turn
-    max_acceleration: Length = Momentum.max_acceleration
+    max_turn: Drawable[Length] = Unicycle.max_turn
+    max_acceleration: Drawable[Length] = Momentum.max_acceleration
     damping: Length = Momentum.damping
-    max_turn_acceleration: Length | None = None
-    delay: Annotated[int, Field(ge=0, le=1000)] = 0
-    tracking_error: Amount = 0.0
-    position_error: Amount = 0.0
+    max_turn_acceleration: Drawable[Length | None] = None
+    delay: Drawable[Annotated[int, Field(ge=0, le=1000)]] = 0
+    tracking_error: Drawable[Amount] = 0.0
+    position_error: Drawable[Amount] = 0.0
 
-    noise: Amount = 0.1
+    noise: Drawable[Amount] = 0.1
     noise_growth: Annotated[Amount, Field(lt=1)] = 0.0
     errors: Literal["uniform", "edge", "misleading", "gaussian"] = "uniform"
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.999
@@ -105,7 +110,7 @@ class Scenario(Spec):
     velocity_noise: Amount | None = None
     lidar: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 0
     lidar_range: Length = 3.0
-    lidar_noise: Amount = 0.0
+    lidar_noise: Drawable[Amount] = 0.0
 
     shield: bool = True
     cell: Literal["buffered", "inflated"] = "buffered"
@@ -124,6 +129,10 @@ class Scenario(Spec):
         plain = {key: _plain(value) for key, value in settings.items()}
         if isinstance(plain.get("agents"), int):
             raise InputError("agents lists starts and goals. For their number, set n_agents.")
+        for key, value in plain.items():
+            is_range = isinstance(value, Uniform) or (isinstance(value, dict) and "low" in value)
+            if is_range and key not in DRAWN and key in type(self).model_fields:
+                raise InputError(f"{key} cannot be drawn from a range. {', '.join(DRAWN)} can.")
         if not isinstance(plain.get("task"), str | None):
             plain["task"] = checked_task(plain["task"])
         for kind, name in _MODELS.items():
@@ -137,6 +146,17 @@ class Scenario(Spec):
     def replace(self, /, **settings: Any) -> Self:
         """A copy with some settings changed."""
         return type(self)(**(dict(self) | settings)) if settings else self
+
+    def _ranges(self) -> dict[str, Uniform]:
+        return {k: value for k in DRAWN if isinstance(value := getattr(self, k), Uniform)}
+
+    def _extreme(self, roomy: bool = True) -> Self:
+        """With each range's end that needs the most room in its place, or else the other end."""
+        ends = {
+            name: span.high if (DRAWN[name] == "high") == roomy else span.low
+            for name, span in self._ranges().items()
+        }
+        return self.model_copy(update=ends) if ends else self
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting in JSON's types. ``Scenario(**that)`` gives the scenario back.
@@ -152,11 +172,14 @@ class Scenario(Spec):
 
     @property
     def tube(self) -> float:
-        """How far an agent's body can be from its reference."""
-        return self.tracking_error + self.position_error
+        """How far an agent's body can be from its reference, at most."""
+        worst = self._extreme()
+        return worst.tracking_error + worst.position_error
 
     def dynamics_model(self) -> Dynamics:
-        """The dynamics as the shield takes them."""
+        """The dynamics as the shield takes them. Of a range, they have the weakest."""
+        if self._ranges():
+            return self._extreme().dynamics_model()
         if self.dynamics == "double_integrator":
             return DoubleIntegrator(self.max_acceleration)
         if self.dynamics == "differential_drive":

@@ -32,14 +32,12 @@ class Lidar(NamedTuple):
 
     Attributes:
         range: What a beam reads that hits nothing nearer.
-        noise: The bound on the error of a hit.
         turns: Whether beam 0 lies along the heading, and not along +x.
         largest: The longest semi-axis of anybody.
         cosines: Of each beam's angle from beam 0.
     """
 
     range: float
-    noise: float
     turns: bool
     largest: float
     cosines: Floats
@@ -49,8 +47,7 @@ class Lidar(NamedTuple):
     def of(cls, resolved: "ResolvedScenario") -> "Lidar":
         scenario, largest = resolved.scenario, float(resolved.specs["body"].max())
         angles, turns = beam_angles(scenario.lidar), scenario.dynamics in TURNING
-        reach, noise = scenario.lidar_range, scenario.lidar_noise
-        return cls(reach, noise, turns, largest, np.cos(angles), np.sin(angles))
+        return cls(scenario.lidar_range, turns, largest, np.cos(angles), np.sin(angles))
 
 
 class Beams(NamedTuple):
@@ -148,10 +145,10 @@ def _aim(beams: Beams, lidar: Lidar, heading: float) -> None:
 
 
 @kernel
-def _blur(beams: Beams, lidar: Lidar, stream: Record) -> None:
+def _blur(beams: Beams, lidar: Lidar, noise: float, stream: Record) -> None:
     for k in range(len(beams.x)):
         if beams.ranges[k] < lidar.range:
-            error = lidar.noise * (2.0 * uniform(stream) - 1.0)
+            error = noise * (2.0 * uniform(stream) - 1.0)
             beams.ranges[k] = min(max(beams.ranges[k] + error, 0.0), lidar.range)
 
 
@@ -162,11 +159,16 @@ def scan_worlds(
     bodies: Table,
     solids: Solids,
     lidar: Lidar,
+    noises: Floats,
     beams: Beams,
     grid: Grid,
     observations: NDArray[np.float32],
 ) -> None:
-    """Write the ranges at the end of the chosen worlds' observations."""
+    """Write the ranges at the end of the chosen worlds' observations.
+
+    Args:
+        noises: For each world, the bound on the error of a hit.
+    """
     stream, reach = beams.stream[0], lidar.range + lidar.largest
     first = observations.shape[2] - len(beams.x)
     for w in range(len(worlds)):
@@ -181,7 +183,7 @@ def scan_worlds(
                 other = bodies[w, grid.found[near]]
                 _hit_ellipsoid(beams, vec(other.position) - origin, vec(other.body))
             _hit_obstacles(beams, origin, solids, lidar.range)
-            if lidar.noise > 0.0:
-                _blur(beams, lidar, stream)
+            if noises[w] > 0.0:
+                _blur(beams, lidar, noises[w], stream)
             for k in range(len(beams.x)):
                 observations[w, i, first + k] = beams.ranges[k]

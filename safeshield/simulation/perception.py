@@ -7,6 +7,7 @@ runs out of room nothing has changed yet, so the caller can enlarge the table an
 import numpy as np
 from numpy.typing import NDArray
 
+from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield._prefetch import AHEAD, prefetch
 from safeshield.geometry.table import set_ellipsoid
@@ -142,17 +143,20 @@ def sense_worlds(
     worlds: Table,
     bodies: Table,
     trips: Table,
-    specs: Table,
+    all_specs: Table,
     pages: Table,
     links: Table,
     settings: Table,
-    sensor: Sensor,
+    common: Sensor,
+    noises: Floats,
     grid: Grid,
     observations: NDArray[np.float32],
 ) -> bool:
     """Bring every world that is not ``sensed`` up to date. False if ``pages`` is too small.
 
     Args:
+        all_specs: A row of `BODY_SPEC` for each world, or one for all.
+        noises: Each world's, in place of the ``common`` sensor's.
         pages: Rows of `SET`, two pages for each world, which ``agent.first`` counts from the first.
         links: A `LINK` for each of those.
     """
@@ -161,6 +165,8 @@ def sense_worlds(
         world, start = worlds[w], (2 * w + 1 - worlds[w].page) * room
         if world.sensed:
             continue
+        specs = all_specs[min(w, len(all_specs) - 1)]
+        sensor = Sensor(noises[w], common.growth, common.errors, common.deviation)
         stop = _list_neighbors(bodies[w], trips[w], links, start, start + room, rules, grid)
         if stop < 0:
             return False

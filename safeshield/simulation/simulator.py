@@ -29,6 +29,7 @@ from safeshield.shield.records import AGENT
 from safeshield.simulation.block import Block
 from safeshield.simulation.braking.bodies import BrakingBodies
 from safeshield.simulation.crowd import Crowd
+from safeshield.simulation.drawn_settings import DrawnSettings
 from safeshield.simulation.lidar import TURNING, Beams, Lidar, scan_worlds
 from safeshield.simulation.memory import check_memory
 from safeshield.simulation.motion import advance_worlds, propose_goals
@@ -76,12 +77,14 @@ class Simulator:
         bodies: `AGENT`, shape (worlds, agents + bystanders): the truth, and the shield's answers.
         trips: `TRIP`, of the same shape.
         crowd: What walks a recorded crowd, or None.
+        drawn: Each world's own values of the settings that may be `Uniform`.
         task: What runs the scenario's task, or None.
         observation_size: Of what agents are shown, which a task may decide.
     """
 
     def __init__(self, scenario: Scenario, n_worlds: int = 1, threads: int | None = None) -> None:
         self.scenario, self.resolved = scenario, (resolved := ResolvedScenario(scenario))
+        scenario = resolved.scenario
         self.n_worlds = whole("n_worlds", n_worlds)
         self.n_agents, self.dim = resolved.n_agents, resolved.dim
         self.threads = core_count() if threads is None else whole("threads", threads)
@@ -117,7 +120,10 @@ class Simulator:
 
             self.planner = planner.Planner(resolved, self._solids, self.n_worlds)
 
-        self.worlds = np.zeros(self.n_worlds, WORLD)
+        self.worlds, self.drawn = (
+            np.zeros(self.n_worlds, WORLD),
+            DrawnSettings(resolved, self.n_worlds),
+        )
         self.bodies, self.trips = np.zeros(shape, AGENT), np.zeros(shape, TRIP)
         for size in ("body", "max_step"):
             self.bodies[size] = resolved.specs[size]
@@ -171,18 +177,15 @@ class Simulator:
         for i, part in enumerate((bodies["position"], self.trips["goal"], bodies["velocity"])):
             states[:, :, i] = part[..., : self.dim]
         if self._rules["unicycle"][0]:
-            states[..., 3, 0], states[..., 3, 1] = (
-                np.cos(bodies["heading"]),
-                np.sin(bodies["heading"]),
-            )
+            headings = bodies["heading"]
+            states[..., 3, 0], states[..., 3, 1] = np.cos(headings), np.sin(headings)
         return states.reshape(self.n_worlds, -1)
 
     def scans(self, world: int) -> tuple[NDArray[np.float32], Floats]:
         """With a lidar: each agent's latest ranges, and the angle of its first beam."""
         assert self.lidar
-        return self._ranges[world], self.bodies["heading"][
-            world, : self.n_agents
-        ] * self.lidar.turns
+        headings = self.bodies["heading"][world, : self.n_agents]
+        return self._ranges[world], headings * self.lidar.turns
 
     def made_for(self) -> dict[str, Any]:
         """What a policy must remember of the observations that it learnt from. Empty if plain."""
@@ -240,6 +243,7 @@ class Simulator:
         fresh["clearance"] = np.inf
         self.worlds[chosen] = fresh
         self._started, self.worlds["sensed"] = False, ~chosen
+        self.drawn.draw(chosen, fresh["random"], self.bodies)
         for placement in asked:
             self._place(placement, chosen)
         if self.crowd:
@@ -248,7 +252,7 @@ class Simulator:
             if (some := chosen[block.span]).any():
                 block.sweeps["index"][some] = block.bodies["position"][some, :, 0].argsort(axis=1)
                 if block.braking:
-                    block.braking.reset(some, self._solids)
+                    block.braking.reset(some, self._solids, self.drawn.values)
                 self._sense(block, observations)
         self._guide(chosen, observations)
         self._show_limits(chosen, observations)
@@ -293,14 +297,15 @@ class Simulator:
 
     def move_goals(self, moved: NDArray[np.bool_], goals: Floats, own: NDArray[np.float32]) -> None:
         """Give the agents in ``moved`` new goals to reach, and show those in their observations."""
-        trips, dim = self.trips[:, : self.n_agents], self.dim
+        trips, dim, worlds = self.trips[:, : self.n_agents], self.dim, moved.any(axis=1)
         ways = goals - self.bodies["position"][:, : self.n_agents, :dim]
         for field in (trips["goal"], trips["waypoint"]):
             np.copyto(field[..., :dim], goals, where=moved[..., None])
-        np.copyto(own[..., :dim], ways, where=moved[..., None])
+        np.copyto(own[..., :dim], ways, where=worlds[:, None, None])
         if self.planner:  # It refuses a goal with no way to it, unless some goal has been reached.
             trips["route"][moved], trips["goals_reached"][moved] = -1, not self.scenario.shield
-            self._guide(moved.any(axis=1), own)
+            self._guide(worlds, own)
+        self._show_limits(worlds, own)
         trips["goals_reached"][moved] = 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -328,7 +333,7 @@ class Simulator:
         bodies, trips = self.bodies[chosen, : self.n_agents], self.trips[chosen, : self.n_agents]
         planner = self.planner
         ways = planner.route_costs(bodies, trips) if planner else self.shortest_paths(chosen)
-        return np.ceil(steps_allowed(self.scenario, ways, bodies["max_step"]).max(axis=1))
+        return np.ceil(steps_allowed(self.resolved.scenario, ways, bodies["max_step"]).max(axis=1))
 
     def _try_task(self) -> None:
         """Start an episode just to learn the size of the task's observations, and its figures."""
@@ -382,8 +387,9 @@ class Simulator:
         self._sense(block, step.observations)
 
     def _sense(self, block: Block, observations: NDArray[np.float32]) -> None:
-        tables = block.worlds, block.bodies, block.trips, self.resolved.specs
-        rest = self._rules, self._sensor, self._grid(), observations[block.span]
+        tables = block.worlds, block.bodies, block.trips, self.drawn.specs_of(block.span)
+        noises = self.drawn.values["noise"][block.span]
+        rest = self._rules, self._sensor, noises, self._grid(), observations[block.span]
         while not sense_worlds(*tables, block.pages, block.links, *rest):
             block.enlarge()
 
@@ -419,7 +425,8 @@ class Simulator:
 
         def scan(block: Block) -> None:
             some, out = (chosen[block.span], block.worlds, block.bodies), observations[block.span]
-            scan_worlds(*some, self._solids, lidar, Beams.empty(lidar), self._grid(), out)
+            noises = self.drawn.values["lidar_noise"][block.span]
+            scan_worlds(*some, self._solids, lidar, noises, Beams.empty(lidar), self._grid(), out)
 
         run_all(scan, self._blocks, self.threads)
         self._ranges = observations[..., -self.scenario.lidar :]

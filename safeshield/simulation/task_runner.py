@@ -141,6 +141,7 @@ class TaskRunner:
             **arrays,
             observations=_read_only(self.own),
             scenario=simulator.scenario,
+            drawn=simulator.drawn.latest(),
             cell_size=resolved.cell_size,
             _draws=Draws(self._seeds.copy(), arrays["steps"]),
         )

@@ -68,6 +68,7 @@ class State:
         correction: Shape (W, N). How far the shield moved the step.
         collision: Shape (W, N).
         scenario: The settings.
+        drawn: For each of them that is a `Uniform`, the worlds' values, shape (W,).
         bounds: The lowest and highest corner of the scene, shape (2, dim).
         blocked: A grid map's walls by row and column, or None.
         cell_size: Of that map.
@@ -90,6 +91,7 @@ class State:
     correction: Floats
     collision: Flags
     scenario: Any
+    drawn: dict[str, Floats]
     bounds: Floats
     blocked: Flags | None
     cell_size: float

@@ -48,7 +48,7 @@ class Player {
     element("episode").append(...data.replays.map((replay) => new Option(replay.label)));
     element("agent").append(...data.closeUps.map((_, agent) => new Option(`Agent ${agent}`, agent)));
     element("plane").hidden = data.dim === 2;
-    element("bystander-key").hidden = data.semiAxes.length === data.agents;
+    element("bystander-key").hidden = data.replays[0].semiAxes.length === data.agents;
     element("beam-key").hidden = !Object.values(data.replays[0].insights)[0]?.[0]?.[7];
     element("goal-key").hidden = !data.replays[0].goals;
 

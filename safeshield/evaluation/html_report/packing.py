@@ -27,7 +27,6 @@ class Packer:
 
     def __init__(self, stage: Stage) -> None:
         self._stage, self._unit = stage, float(stage.max_step.min()) / _UNITS_A_STEP
-        self._overlaps = Overlaps(stage)
 
     def stage(self) -> dict[str, Any]:
         stage = self._stage
@@ -38,7 +37,6 @@ class Packer:
             "unit": self._unit,
             "planes": PLANES[stage.dim],
             "agents": agents,
-            "semiAxes": (stage.semi_axes[:MOST_BODIES] / self._unit).round(1).tolist(),
             "closeUps": [round(stage.close_up(i) / self._unit) for i in range(agents)],
             "obstacles": [[self._whole(c.silhouette(s)).tolist() for s in solids] for c in cameras],
         }
@@ -46,11 +44,12 @@ class Packer:
     def replay(self, replay: Replay) -> dict[str, Any]:
         """A frame holds its moment, and what happened from then until the next frame."""
         episode, moments = replay.episode, replay.moments
+        overlaps = Overlaps(stage := episode.extras.sized(self._stage))
 
         def by_frame(combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
             return combine.reduceat(values[: moments[-1]], moments[:-1])
 
-        flags = _OVERLAPPING * np.array([self._overlaps(p) for p in episode.positions[moments]])
+        flags = _OVERLAPPING * np.array([overlaps(p) for p in episode.positions[moments]])
         flags[:-1] += _INTERVENED * by_frame(np.logical_or, episode.status != 0)
         flags[:-1] += _COLLIDED * by_frame(np.logical_or, episode.collision)
         positions, goals = episode.positions[moments], episode.goals[moments, :MOST_BODIES]
@@ -58,6 +57,7 @@ class Packer:
         drawn = np.where(np.isnan(positions), bounds[1] + _OUT_OF_SIGHT * np.ptp(bounds), positions)
         rates = by_frame(np.add, (episode.status != 0).mean(axis=1)) / np.diff(moments)
         return {
+            "semiAxes": (stage.semi_axes[:MOST_BODIES] / self._unit).round(1).tolist(),
             "marks": self._marks(replay),
             "label": f"Episode {replay.number}" + (f": {replay.reason}" if replay.reason else ""),
             "bounds": self._whole(bounds).tolist(),

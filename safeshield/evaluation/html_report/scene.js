@@ -129,14 +129,14 @@ class Scene {
 
   /** Whether a body reaches into the cube of an agent's close-up, and is not just in front of it. */
   isNear(frame, body, agent) {
-    const { dim, semiAxes, closeUps } = this.data;
+    const [{ dim, closeUps }, { semiAxes }] = [this.data, this.replay];
     const row = this.replay.positions[frame];
     const apart = (axis) => Math.abs(row[body * dim + axis] - row[agent * dim + axis]);
     return semiAxes[body].every((length, axis) => apart(axis) < closeUps[agent] + length);
   }
 
   drawBodies(view, frame, opacity, shown = () => true) {
-    this.data.semiAxes.forEach((axes, body) => {
+    this.replay.semiAxes.forEach((axes, body) => {
       if (!shown(body)) return;
       const flag = this.replay.flags[frame][body];
       const at = view.at(this.position(frame, body));

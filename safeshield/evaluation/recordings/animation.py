@@ -65,6 +65,7 @@ class Animation:
 
     def write(self, stage: Stage, clips: Sequence[Clip], focus: int | None) -> None:
         """Write the clips side by side, and if there is a ``focus`` that agent of the first."""
+        stage = clips[0].episode.extras.sized(stage)
         if focus is not None:
             _checked_focus(focus, stage)
         last = max(clip.episode.steps for clip in clips)

@@ -91,7 +91,7 @@ class Episode(NamedTuple):
         if self.extras.surprises is not None:
             worlds["bystander_surprises"] = self.extras.surprises
         starts = self.positions[:1, : stage.n_agents]
-        tracks = new_tracks(starts, self.goals[0], stage.max_step, self.shortest)
+        tracks = new_tracks(starts, self.goals[0], self.extras.sized(stage).max_step, self.shortest)
         bodies, slots = np.zeros((1, len(stage.semi_axes)), AGENT), np.zeros(1, np.int64)
         for t in range(self.steps):
             bodies["position"][0, :, :dim], now = self.positions[t + 1], slice(t, t + 1)

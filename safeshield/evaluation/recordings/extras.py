@@ -113,6 +113,9 @@ class ExtrasLog:
 
     def extras(self) -> Extras:
         found: dict[str, Any] = {}
+        if self._simulator.drawn.sizes_differ:
+            stage = Stage.of_world(self._simulator, 0)
+            found |= {"semi_axes": stage.semi_axes, "max_step": stage.max_step}
         if self._figures:
             first, *rows = self._figures
             found["figures"] = {name: np.array([row[name] for row in rows]) for name in first}

@@ -1,11 +1,13 @@
 """The state of braking bodies beyond their `AGENT` rows, and their part in a step."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.audit.approach import audit_bystanders
 from safeshield.audit.collisions import SWEEP, VERDICT, audit_bodies, audit_obstacles
@@ -44,19 +46,16 @@ class BrakingBodies:
             np.zeros(shape, AGENT),
             new_vehicles(shape, dynamics, fastest),
         )
-        self._vehicles["tube"] = self._vehicles["unseen_tube"] = scenario.tube
-        self._vehicles["delay"] = scenario.delay
+        self._vehicles["unseen_tube"] = scenario.tube
         self._sent, self._drifts = (
             np.zeros((*shape, scenario.delay + 2), SENT),
             np.zeros((*shape, 2), DRIFT),
         )
         self._sweeps = np.zeros(shape, SWEEP)
         self._motions, self._velocities = np.zeros(0, MOTION), np.zeros(0, VELOCITY)
-        self._flaws = flaws = np.zeros(1, FLAWS)
+        self._flaws = flaws = np.zeros(shape[0], FLAWS)
         for name in (
             "dim",
-            "tracking_error",
-            "position_error",
             "neighbor_acceleration",
             "velocity_noise",
         ):
@@ -66,8 +65,21 @@ class BrakingBodies:
             resolved.sensing_range,
         )
 
-    def reset(self, chosen: NDArray[np.bool_], solids: Solids) -> None:
-        """Each reference starts at rest, just where its body has been put."""
+    def reset(
+        self, chosen: NDArray[np.bool_], solids: Solids, values: Mapping[str, Floats]
+    ) -> None:
+        """Each reference starts at rest, just where its body has been put.
+
+        Args:
+            values: Those of `DrawnSettings`.
+        """
+        own = {name: each[self._block.span] for name, each in values.items()}
+        for name in ("delay", "tracking_error", "position_error"):
+            self._flaws[name] = own[name]
+        own["tube"] = own["tracking_error"] + own["position_error"]
+        turning = ("max_turn", "max_turn_acceleration") * bool(self._vehicles["wheeled"].any())
+        for name in ("delay", "tube", *turning):
+            self._vehicles[name] = own[name][:, None]
         agents = self._block.bodies[chosen, : self._count]
         agents["point"] = agents["position"]
         self._references[chosen], self._drifts[chosen], self._sent[chosen] = agents, 0, 0
@@ -105,16 +117,16 @@ class BrakingBodies:
     def show(self, chosen: NDArray[np.bool_], shown: NDArray[np.float32]) -> None:
         """Add the body's limits, and put the goal where the agent believes it to be."""
         scenario = self._scenario
-        at, share = (
-            observation_size(scenario.dim, scenario.n_neighbors),
-            1 - DRIFT_SHARE * bool(scenario.tube),
-        )
+        at, vehicles = observation_size(scenario.dim, scenario.n_neighbors), self._vehicles
+        share = 1 - DRIFT_SHARE * (vehicles["tube"] > 0)
         limits = shown[..., at : at + LIMITS]
         limits[..., 0] = share * self._block.bodies["max_acceleration"][:, : self._count]
-        limits[..., 1:] = scenario.delay, scenario.tube
+        limits[..., 1], limits[..., 2] = vehicles["delay"], vehicles["tube"]
         if scenario.position_error:
             drift = self._drifts["second"][chosen, :, 1, : scenario.dim]
-            shown[chosen, :, : scenario.dim] += scenario.position_error * drift
+            shown[chosen, :, : scenario.dim] += (
+                self._flaws["position_error"][chosen, None, None] * drift
+            )
 
     def _match_pages(self) -> None:
         """Grow the tables that lie beside the estimates, as `Block.enlarge` has grown those."""

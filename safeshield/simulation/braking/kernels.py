@@ -20,10 +20,12 @@ FLAWS = record(
     sensing_range=float,  # An agent that is clear for less than this is in an outage.
     tracking_error=float,
     position_error=float,
+    delay=int,
     errors=int,  # As in `Sensor`.
     neighbor_acceleration=float,
     velocity_noise=float,  # Infinite if velocities are not measured.
 )
+"""The settings of one world."""
 
 SENT = record(point=3, turn=float)
 """Where a command takes the reference."""
@@ -53,10 +55,9 @@ def describe_neighbors(
     n_agents: int,
 ) -> None:
     """Give each current estimate its `MOTION`. A bystander may change its velocity at will."""
-    flaws = settings[0]
-    tube, most = flaws.tracking_error + flaws.position_error, flaws.neighbor_acceleration
     for w in range(len(worlds)):
-        first = bodies[w, 0].first
+        flaws, first = settings[w], bodies[w, 0].first
+        tube, most = flaws.tracking_error + flaws.position_error, flaws.neighbor_acceleration
         for at in range(first, first + worlds[w].estimates):
             link, motion = links[at], motions[at]
             other, is_agent = bodies[w, link.identity], link.identity < n_agents
@@ -87,9 +88,9 @@ def ask_references(
     bodies: Table, references: Table, vehicles: Table, drifts: Table, settings: Table
 ) -> None:
     """Hand each reference its agent's wish, and what the agent believes to be around it."""
-    flaws = settings[0]
-    share = 1.0 - DRIFT_SHARE * (flaws.tracking_error + flaws.position_error > 0.0)
     for w in range(len(references)):
+        flaws = settings[w]
+        share = 1.0 - DRIFT_SHARE * (flaws.tracking_error + flaws.position_error > 0.0)
         for i in range(references.shape[1]):
             body, reference = bodies[w, i], references[w, i]
             mistake = vec(drifts[w, i, 1].second) * -flaws.position_error
@@ -149,10 +150,11 @@ def follow_references(
     """Send each new command on its way, and give each body the step of the one that arrives.
 
     Args:
-        sent: Shape (worlds, agents, delay + 2). Afterwards the first two are the ends of that step.
+        sent: Shape (worlds, agents, the longest delay + 2). Afterwards the first two are the
+            ends of that step.
     """
-    flaws, last = settings[0], sent.shape[2] - 1
     for w in range(len(references)):
+        flaws, last = settings[w], settings[w].delay + 1
         for i in range(references.shape[1]):
             body, reference, queue = bodies[w, i], references[w, i], sent[w, i]
             for k in range(last):
