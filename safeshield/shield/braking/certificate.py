@@ -8,7 +8,7 @@ functions alone. NaN fails every comparison, and so fails the check.
 import math
 
 from safeshield._checks import Floats
-from safeshield._compile import Record, kernel, subroutine
+from safeshield._compile import Record, Table, kernel, subroutine
 from safeshield.geometry.convex import Polytopes, nearest, support
 from safeshield.geometry.vectors import (
     ZERO,
@@ -140,6 +140,17 @@ def _stays_within(fence: Record, position: Vec, tube: float, piece: Record, outs
     )
 
 
+@kernel
+def _stays_in_view(vehicle: Record, command: Command, pieces: Table, count: int) -> bool:
+    """Seen from its start, an arc turns steadily from its first direction to that of its end."""
+    axis = vec(vehicle.view)
+    stays = dot(axis, command.direction) >= vehicle.view_cosine
+    for k in range(count):
+        end = vec(pieces[k].end)
+        stays &= dot(axis, end) >= vehicle.view_cosine * norm(end)
+    return stays
+
+
 @subroutine
 def objection(
     agent: Record, vehicle: Record, around: Surroundings, command: Command, suspect: int
@@ -154,6 +165,8 @@ def objection(
         return _UNSEEN
     pieces = around.pieces
     count = cut_into_pieces(pieces, vehicle, command, slowing, around.timed)
+    if largest(vec(vehicle.view)) > 0.0 and not _stays_in_view(vehicle, command, pieces, count):
+        return _UNSEEN
     latest = rests if vehicle.overrun > 0.0 else 0.0
     for n in range(around.count):
         i = (n + max(suspect, 0)) % around.count

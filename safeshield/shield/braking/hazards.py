@@ -11,6 +11,9 @@ from safeshield.shield.braking.records import Scratch
 from safeshield.shield.cells import FIXED, ROUNDING, is_beyond, keep_out_of
 from safeshield.shield.result import Cause
 
+HIDDEN = -3.0
+"""The ``reach`` of a `SET` that holds no known thing, but a place where somebody may be hidden."""
+
 
 class Known(NamedTuple):
     """The tables that all agents of a call share. ``motions`` has a row for each estimate."""
@@ -92,6 +95,7 @@ def survey(
         if _add(hazard, other, origin, body, size, margin + motion.tube, way):
             hazard.cause = Cause.AGENT.value if other.reach < 0.0 else Cause.BYSTANDER.value
             hazard.cause = Cause.OBSTACLE.value if other.reach == FIXED else hazard.cause
+            hazard.cause = Cause.UNSEEN.value if other.reach == HIDDEN else hazard.cause
             timed |= _set_motion(hazard, motion)
             count += 1
     for i in range(start, stop if fits else start):

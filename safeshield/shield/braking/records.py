@@ -25,6 +25,8 @@ VEHICLE = record(
     unseen_speed=float,  # The longest step of whoever is beyond ``clear``,
     unseen_tube=float,  # and their tube.
     clear_in=float,  # Unless negative, check too if ``position`` is clear in that many steps.
+    view=3,  # Unless zero, the axis of a cone about ``position`` that a plan may not leave,
+    view_cosine=float,  # and the cosine of its half-angle.
     # The answer:
     certified=bool,  # Whether it starts a new plan. If not, it follows the last.
     slowing=float,  # The plan's deceleration.
