@@ -19,7 +19,9 @@ def from_module(module: str, name: str) -> Any:
 def from_file(path: Path, name: str | None) -> Any:
     """What ``file.py:name`` stands for. With no name: its ``policy``, or its only candidate."""
     if not path.is_file():
-        raise InputError(f"There is no policy at {path}: no such file.")
+        raise InputError(
+            f"There is no policy at {path}: no such file. Name an installed one as module:name."
+        )
     module = import_file(path)
     if name or hasattr(module, "policy"):
         return member(module, str(path), name or "policy")

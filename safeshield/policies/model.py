@@ -12,7 +12,7 @@ from safeshield.errors import InputError
 from safeshield.policies.base import Policy, Predictor
 from safeshield.policies.features import could_be_features
 from safeshield.policies.network import Trained, input_kind
-from safeshield.policies.preprocessing import Normalize, Stack, stages_of
+from safeshield.policies.preprocessing import Normalize, Stack, made_for, stages_of
 from safeshield.simulation.observation import decode_observation
 
 FOR_ACTING = {"device": "cpu", "custom_objects": {"buffer_size": 1}}
@@ -41,7 +41,7 @@ class Model(Trained, Predictor):
         self.model, self.stages = model, stages_of(model, name)
         frames = math.prod(stage.frames for stage in self.stages if isinstance(stage, Stack))
         size, (dim,) = math.prod(seen.shape) // frames, acts.shape
-        self.made_for = dict(getattr(seen, "made_for", {}))
+        self.made_for = made_for(model)
         try:
             inputs = self.made_for.get("inputs") or input_kind(size, dim)
         except InputError as error:

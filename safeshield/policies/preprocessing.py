@@ -62,6 +62,7 @@ class _Wrapper(NamedTuple):
     kind: type
     read: Callable[[str], list[Any]]  # An attribute, from each copy of the environment.
     changes_spaces: bool = False
+    inner_space: Any = None  # Of the observations that it is given.
 
     def is_a(self, *names: str) -> bool:
         return any(kind.__name__ in names for kind in self.kind.__mro__)
@@ -86,6 +87,13 @@ def stages_of(model: Any, name: str) -> list[Stage]:
     if sum(isinstance(stage, Stack) for stage in stages) > 1:
         raise InputError(f"{name} stacks its frames twice, which safeshield cannot repeat.")
     return stages
+
+
+def made_for(model: Any) -> dict[str, Any]:
+    """What our environment noted on its observation space, which a wrapper may have replaced."""
+    inner = (wrapper.inner_space for wrapper in _wrappers(getattr(model, "env", None)))
+    notes = (getattr(space, "made_for", None) for space in (model.observation_space, *inner))
+    return dict(next(filter(None, notes), {}))
 
 
 def _stage(wrapper: _Wrapper) -> Stage | None:
@@ -133,7 +141,8 @@ def _wrappers(env: Any) -> Iterator[_Wrapper]:
         if (key := next((key for key in _INNER if key in fields), None)) is None:
             return
         inner = [getattr(copy, key) for copy in copies if type(copy) is type(copies[0])]
-        yield _Wrapper(type(copies[0]), _reader(copies), _spaces(copies[0]) != _spaces(inner[0]))
+        spaces = _spaces(inner[0])
+        yield _Wrapper(type(copies[0]), _reader(copies), _spaces(copies[0]) != spaces, spaces[0])
         copies = inner
 
 

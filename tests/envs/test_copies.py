@@ -21,6 +21,9 @@ ENVIRONMENTS = {
     "parallel": lambda: envs.parallel_env(**SCENE),
     "turn-taking": lambda: envs.env(**SCENE),
     "batch": lambda: envs.batch_env(n_worlds=2, **SCENE),
+    "braking, with a lidar": lambda: envs.batch_env(
+        n_worlds=2, dynamics="double_integrator", delay=1, lidar=8, **SCENE
+    ),
     "sb3": lambda: envs.sb3_vec_env(n_worlds=2, **SCENE),
     "goal frame": lambda: GoalFrame(envs.sb3_vec_env(n_worlds=2, **SCENE)),
     "gymnasium": lambda: gymnasium.make(ID, others="sidestep+random", **SCENE),
@@ -109,8 +112,16 @@ def onward(position, goal, neighbors):
 
 
 @every_copier
-@pytest.mark.parametrize("controller", [onward, "sidestep+random", "pretrained"])
-def test_a_robots_copy_goes_on_alike(controller, copier):
+@pytest.mark.parametrize(
+    ("controller", "options"),
+    [
+        (onward, {}),
+        ("sidestep+random", {}),
+        ("pretrained", {}),
+        ("sidestep", {"vehicle": ss.Vehicle(max_acceleration=1.0, delay=0.1, tracking_error=0.1)}),
+    ],
+)
+def test_a_robots_copy_goes_on_alike(controller, options, copier):
     def drive(robot, position, ticks):
         commands = []
         for tick in ticks:
@@ -121,7 +132,7 @@ def test_a_robots_copy_goes_on_alike(controller, copier):
         return position, commands
 
     wall = ss.Polytope.box((-1, -0.6), (3, -0.4))
-    robot = ss.SafeController(controller, sensing_range=3.0, obstacles=[wall])
+    robot = ss.SafeController(controller, sensing_range=3.0, obstacles=[wall], **options)
     position, _ = drive(robot, np.zeros(2), range(1, 6))
     twin = copier(robot)
     ahead = drive(robot, position, range(6, 20))[1]

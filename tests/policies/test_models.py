@@ -194,6 +194,13 @@ def test_wrappers_in_other_processes(tmp_path):
         load_policy(model)
 
 
+@pytest.mark.parametrize("settings", [{"lidar": 9}, {"dynamics": "double_integrator"}])
+def test_longer_observations_are_known_through_wrappers(tmp_path, settings):
+    check(shaken("ppo", rows(**settings)), rows(**settings), tmp_path)
+    model = shaken("ppo", VecFrameStack(rows(**settings), 2))
+    np.testing.assert_allclose(our_steps(model, rows(**settings)), own_steps(model), atol=2e-5)
+
+
 def test_the_moments_of_several_environments_are_pooled():
     model = shaken("ppo", singles(wrappers.NormalizeObservation, count=3))
     first, *others = (copy.deepcopy(moments) for moments in model.env.get_attr("obs_rms"))
