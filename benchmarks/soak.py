@@ -85,6 +85,26 @@ SCENES = {
     "far from the origin": _crowd(origin=1e6),
 }
 
+_UNDAMPED: dict[str, Any] = {"dynamics": "double_integrator", "max_acceleration": 0.02}
+_WHEELED = _UNDAMPED | {"dynamics": "differential_drive", "max_turn_acceleration": 0.1}
+_FLAWED: dict[str, Any] = {"delay": 2, "tracking_error": 0.04, "position_error": 0.03}
+
+BRAKING_SCENES = {
+    "undamped": _crowd(**_UNDAMPED | {"max_acceleration": 0.005}),
+    "undamped, mixed": _crowd(**_UNDAMPED | _MIXED, outage_rate=0.05, sensing_range=2.5),
+    "undamped ellipsoids": _crowd(dim=3, semi_axes=_TALL, obstacles=_SOLIDS, **_UNDAMPED),
+    "undamped, late and astray": _crowd(obstacles=_THINGS[1:], **_UNDAMPED | _FLAWED),
+    "velocities filtered": _crowd(neighbor_acceleration=0.02, delay=1, **_UNDAMPED),
+    "velocities measured": _crowd(
+        neighbor_acceleration=0.02, velocity_noise=0.005, outage_rate=0.05, **_UNDAMPED
+    ),
+    "undamped among bystanders": _crowd(bystanders=_WALKERS, **_UNDAMPED | _FLAWED),
+    "undamped, far from the origin": _crowd(origin=1e6, **_UNDAMPED),
+    "wheels": _crowd(obstacles=_THINGS, neighbor_acceleration=0.04, **_WHEELED),
+    "wheels, late and astray": _crowd(bystanders=_WALKERS, sensing_range=1.5, **_WHEELED | _FLAWED),
+}
+SCENES |= BRAKING_SCENES
+
 
 class Tally(NamedTuple):
     agent_steps: int
@@ -92,6 +112,7 @@ class Tally(NamedTuple):
     bystander_contacts: int
     interventions: int
     clearance: float
+    broken_limits: int
 
 
 def hunt(env: BatchEnv, step: int, random: np.random.Generator) -> Any:
@@ -100,6 +121,26 @@ def hunt(env: BatchEnv, step: int, random: np.random.Generator) -> Any:
     offsets = np.roll(places, 1 + step // 20 % (env.n_agents - 1), axis=1) - places
     offsets /= np.linalg.norm(offsets, axis=-1, keepdims=True) + 1e-300
     return 2 * offsets + random.uniform(-1.5, 1.5, places.shape)
+
+
+def broken_limits(scenario: ss.Scenario, now: Any, before: Any) -> int:
+    """How many steps of bodies under the braking rule were too long, or changed too much.
+
+    Args:
+        now: For each agent its step, followed by its turn.
+    """
+    (step, last), (turn, last_turn) = (
+        (now[..., :-1], before[..., :-1]),
+        (now[..., -1], before[..., -1]),
+    )
+    length, change = np.linalg.norm(step, axis=-1), np.linalg.norm(step - last, axis=-1)
+    wheeled, push = scenario.dynamics == "differential_drive", scenario.max_acceleration + 1e-8
+    broken = (length > np.add(scenario.max_step, 1e-8)) | (change > push * (1.5 if wheeled else 1))
+    if wheeled:  # The change above is both along the way and across it. An arc is not its chord.
+        broken |= np.abs(length - np.linalg.norm(last, axis=-1)) > 1.05 * push
+        broken |= (np.abs(turn) > scenario.max_turn + 1e-8) | (np.abs(turn) * length > 1.1 * push)
+        broken |= np.abs(turn - last_turn) > (scenario.max_turn_acceleration or np.inf) + 1e-8
+    return int(broken.sum())
 
 
 def soak(scenario: ss.Scenario, policy: str, agent_steps: int, seed: int = 0) -> Tally:
@@ -113,18 +154,29 @@ def soak(scenario: ss.Scenario, policy: str, agent_steps: int, seed: int = 0) ->
     if built_in:
         built_in.reset(agent_seeds(spawn_seeds(seed, worlds), each))
     steps, counts, clearance = -(-agent_steps // (worlds * each)), np.zeros(3, int), np.inf
+    last, broken = np.zeros((worlds, each, env.dim + 1)), 0
     for step in range(steps):
-        observations, *_, info = env.step(
+        observations, _, terminated, truncated, info = env.step(
             built_in(observations) if built_in else hunt(env, step, random)
         )
         counts += [info[key].sum() for key in ("collisions", "bystander_contacts", "intervened")]
         clearance = min(clearance, info["clearance"].min())
+        if scenario.brakes:
+            now = np.dstack([info["executed_step"], env._simulator.bodies["turn"][:, :each]])
+            broken += broken_limits(scenario, now, last)
+            last = now * ~(terminated | truncated)[:, None, None]
     collisions, contacts, interventions = counts.tolist()
-    return Tally(steps * worlds * each, collisions, contacts, interventions, float(clearance))
+    return Tally(
+        steps * worlds * each, collisions, contacts, interventions, float(clearance), broken
+    )
 
 
 def variants(scenario: ss.Scenario) -> Iterator[tuple[ss.Scenario, str]]:
-    cells = ["buffered"] if scenario.dynamics == "momentum" else ["buffered", "inflated"]
+    cells = (
+        ["buffered"]
+        if scenario.dynamics == "momentum" or scenario.brakes
+        else ["buffered", "inflated"]
+    )
     sensors = [(0, "uniform"), (1, "misleading"), (3, "edge")]
     for cell, (times, errors), policy in itertools.product(
         cells, sensors, ("hunter", "chase", "random")
@@ -136,22 +188,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--agent-steps", type=float, default=1e8)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--braking", action="store_true", help="only bodies under the braking rule")
     arguments = parser.parse_args()
-    seeds, total, collisions = itertools.count(1000 * arguments.seed), 0, 0
+    seeds, total, collisions, broken = itertools.count(1000 * arguments.seed), 0, 0, 0
+    scenes = BRAKING_SCENES if arguments.braking else SCENES
     print_header("scene", "agent-steps", "collisions", "intervened", "least clearance, m")
-    for name, scene in SCENES.items():
+    for name, scene in scenes.items():
         runs = list(variants(scene))
-        share = int(arguments.agent_steps / len(SCENES) / len(runs)) + 1
+        share = int(arguments.agent_steps / len(scenes) / len(runs)) + 1
         with ProcessPoolExecutor() as pool:
             jobs = [pool.submit(soak, *run, share, next(seeds)) for run in runs]
         table = np.array([job.result() for job in jobs])
-        sums, least = Tally(*table.sum(axis=0)), table[:, -1].min()
+        sums, least = Tally(*table.sum(axis=0)), table[:, Tally._fields.index("clearance")].min()
         total, collisions = total + sums.agent_steps, collisions + sums.collisions
+        broken += sums.broken_limits
         rate = sums.interventions / sums.agent_steps
         counts = f"{sums.agent_steps:,.0f}", f"{sums.collisions:.0f}"
         print_row(name, *counts, f"{rate:.0%}", f"{least:.1e}")
-    print(f"\n{collisions:.0f} collisions in {total:,.0f} agent-steps")
-    sys.exit(1 if collisions else 0)
+    print(
+        f"\n{collisions:.0f} collisions and {broken:.0f} broken limits in {total:,.0f} agent-steps"
+    )
+    sys.exit(1 if collisions or broken else 0)
 
 
 if __name__ == "__main__":

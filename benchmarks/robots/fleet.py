@@ -80,6 +80,16 @@ def run(
     return Outcome(bodies.contacts, bodies.closest, crossed, violations)
 
 
+def unshielded_time(fleet: Fleet) -> float:
+    """How long one such body needs alone, if it is sent straight across at top speed."""
+    start = np.eye(fleet.dim)[:1] * fleet.width / 2
+    bodies, ticks = fleet.bodies(start, fleet.dt), fleet.late
+    while bodies.positions()[0, 0] > RADIUS - fleet.width / 2:
+        bodies.step([bodies.westward(ticks * fleet.dt)])
+        ticks += 1
+    return ticks * fleet.dt
+
+
 def _robot(fleet: Fleet, controller: str, seed: int) -> ss.SafeController:
     if controller in ("ram", "random"):
         return ss.SafeController(_flat_out, RADIUS, SPEED, vehicle=fleet.vehicle)

@@ -9,7 +9,7 @@ from benchmarks.robots.simulators import TURN_ACCELERATION, TURN_RATE, Crazyflie
 
 def holonomic(acceleration: float = 1.2, late: int = 1, dt: float = 0.1) -> Fleet:
     """Each also reports its position up to 3 cm wrong."""
-    errors = {"position_error": 0.03, "tracking_error": 0.05 + _allowance(late, dt)}
+    errors = {"position_error": 0.03, "tracking_error": 0.06 + _allowance(late, dt)}
     vehicle = ss.Vehicle(acceleration, delay=late * dt, **errors)
     return Fleet(partial(IrSim, acceleration=acceleration), vehicle, dt, late, jitter=0.03)
 
@@ -32,7 +32,7 @@ FLEETS = {
     "ir-sim, differential drive": wheeled(),
     "MuJoCo, lagging servo": Fleet(
         partial(MuJoCo, lag=0.25),
-        ss.Vehicle(1.2, delay=0.1, lag=0.25, tracking_error=0.03),
+        ss.Vehicle(1.2, delay=0.1, lag=0.25, tracking_error=0.06),
         late=1,
     ),
     "MuJoCo, undamped mass": Fleet(

@@ -34,6 +34,10 @@ class Bodies:
     def command_of(self, command: ss.Command) -> Any:
         return command.velocity
 
+    def westward(self, time: float) -> Any:
+        """The command for top speed from a start on the x axis, at some time after it."""
+        return -SPEED * np.eye(self.positions().shape[1])[0]
+
     def step(self, commands: Any) -> None:
         raise NotImplementedError
 
@@ -81,6 +85,9 @@ class IrSim(Bodies):
 
     def command_of(self, command: ss.Command) -> Any:
         return np.array([command.linear, command.angular]) if self._wheeled else command.velocity
+
+    def westward(self, time: float) -> Any:
+        return np.array([SPEED if self._wheeled else -SPEED, 0.0])
 
     def step(self, commands: Any) -> None:
         before = self.positions()
@@ -143,6 +150,7 @@ class Crazyflies(Bodies):
         kind = "cmd_ctatt" if setpoints else "cmd_vel"
         tuned = quad_params | {"k_v": self._VELOCITY_GAIN}
         self._drone = Multirotor(tuned, self._states[0], control_abstraction=kind)
+        self._starts = starts
         self._pilot = SE3Control(quad_params) if setpoints else None
         self._substeps = round(dt / self._TIMESTEP)
 
@@ -151,6 +159,10 @@ class Crazyflies(Bodies):
 
     def command_of(self, command: ss.Command) -> Any:
         return command.setpoint if self._pilot else command.velocity
+
+    def westward(self, time: float) -> Any:
+        velocity = super().westward(time)
+        return self._starts[0] + velocity * time if self._pilot else velocity
 
     def step(self, commands: Any) -> None:
         touched = False
