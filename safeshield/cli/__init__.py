@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from safeshield import __version__
-from safeshield.cli import compare, evaluate, render, report, scenarios, train
+from safeshield.cli import calibrate, compare, evaluate, render, report, scenarios, train
 from safeshield.cli.compiling import announce_compiling
 from safeshield.cli.words import tidy
 from safeshield.errors import SafeShieldError
@@ -29,6 +29,7 @@ app.command("render")(render.run)
 app.command("report")(report.run)
 app.command("scenarios")(scenarios.run)
 app.command("train")(train.run)
+app.command("calibrate")(calibrate.run)
 
 
 def _print_version(wanted: bool) -> None:

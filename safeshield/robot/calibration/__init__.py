@@ -1,0 +1,1 @@
+"""Estimates a `Vehicle` from a log of commands and positions."""
