@@ -143,7 +143,7 @@ def _stays_within(fence: Record, position: Vec, tube: float, piece: Record, outs
 @kernel
 def _stays_in_view(vehicle: Record, command: Command, pieces: Table, count: int) -> bool:
     """Seen from its start, an arc turns steadily from its first direction to that of its end."""
-    axis = vec(vehicle.view)
+    axis = vec(vehicle["view"])
     stays = dot(axis, command.direction) >= vehicle.view_cosine
     for k in range(count):
         end = vec(pieces[k].end)
@@ -165,7 +165,7 @@ def objection(
         return _UNSEEN
     pieces = around.pieces
     count = cut_into_pieces(pieces, vehicle, command, slowing, around.timed)
-    if largest(vec(vehicle.view)) > 0.0 and not _stays_in_view(vehicle, command, pieces, count):
+    if largest(vec(vehicle["view"])) > 0.0 and not _stays_in_view(vehicle, command, pieces, count):
         return _UNSEEN
     latest = rests if vehicle.overrun > 0.0 else 0.0
     for n in range(around.count):
