@@ -7,7 +7,6 @@ functions alone. NaN fails every comparison, and so fails the check.
 
 import math
 
-from safeshield._checks import Floats
 from safeshield._compile import Record, Table, kernel, subroutine
 from safeshield.geometry.convex import Polytopes, nearest, support
 from safeshield.geometry.vectors import (
@@ -32,6 +31,8 @@ from safeshield.shield.result import Cause
 
 CERTIFIED, _UNSEEN, _OUT_OF_BOUNDS = -1, -2, -3
 _MAX_WITNESSES = 4
+_NEAR = 3.0  # In its own extents.
+_TINY = 1e-300
 
 
 @kernel
@@ -90,11 +91,33 @@ def _facing(hazard: Record, piece: Record, point: Vec, at_end: bool) -> Vec:
 
 
 @kernel
-def _begins(hazard: Record, vertices: Floats, witness: Vec) -> float:
-    return -support(hazard.convex, vertices, ZERO - witness)
+def _nearer_point(hazard: Record, polytopes: Polytopes, facing: Vec, witness: Vec) -> Vec:
+    """Of an ellipsoid that is far for its size, the point that a plane touches will do."""
+    convex = hazard.convex
+    center = vec(convex.center)
+    if convex.count > 0 or _NEAR * convex.extent > dot(center - facing, witness):
+        return facing + nearest(convex, polytopes, facing)[0]
+    lean = apply(sym(convex.shape), witness)
+    return center - lean / math.sqrt(dot(witness, lean) + _TINY)
 
 
-@subroutine
+@kernel
+def _keep_plane(hazard: Record, witness: Vec, begins: float) -> None:
+    pulled = witness * vec(hazard.convex.stretch)
+    scale = 1.0 / norm(pulled)
+    put(hazard.normal, pulled * scale)
+    hazard.distance = (begins - hazard.keep_out - hazard.slack) * scale
+
+
+@kernel
+def _is_plainly_parted(hazard: Record, piece: Record, latest: float) -> bool:
+    """Whether the plane that was kept parts the two, even for a whole ball and at top speed."""
+    normal = vec(hazard.normal)
+    farthest = max(dot(normal, vec(piece.start)), dot(normal, vec(piece.end))) + piece.bulge
+    return farthest + hazard.padding + hazard.max_step * max(piece.ends, latest) <= hazard.distance
+
+
+@kernel
 def is_parted(
     hazard: Record, piece: Record, polytopes: Polytopes, latest: float, at_end: bool
 ) -> bool:
@@ -103,6 +126,8 @@ def is_parted(
     Args:
         at_end: Whether the piece's last moment is likely to be its worst.
     """
+    if _is_plainly_parted(hazard, piece, latest):
+        return True
     drift = vec(hazard.velocity) * vec(hazard.convex.stretch) * piece.ends
     for _ in range(_MAX_WITNESSES):
         point = vec(hazard.point)
@@ -111,9 +136,11 @@ def is_parted(
         needed = _needed(hazard, piece, witness, latest)
         if not dot(witness, point) >= needed:
             break
-        if _begins(hazard, polytopes.vertices, witness) >= needed:
+        begins = -support(hazard.convex, polytopes.vertices, ZERO - witness)
+        if begins >= needed:
+            _keep_plane(hazard, witness, begins)
             return True
-        put(hazard.point, facing + nearest(hazard.convex, polytopes, facing)[0])
+        put(hazard.point, _nearer_point(hazard, polytopes, facing, witness))
     return False
 
 
@@ -169,10 +196,8 @@ def objection(
         return _UNSEEN
     latest = rests if vehicle.overrun > 0.0 else 0.0
     for n in range(around.count):
-        i = (n + max(suspect, 0)) % around.count
+        i = n if suspect <= 0 or n > suspect else n - 1 if n > 0 else suspect
         hazard = around.hazards[i]
-        if hazard.gap - hazard.padding > length + hazard.max_step * rests:
-            continue
         at_end = latest == 0.0 and 2.0 * hazard.max_step > command.speed
         for k in range(count - 1, -1, -1):
             if not is_parted(hazard, pieces[k], around.polytopes, latest, at_end):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from safeshield._compile import Record, Table, kernel
 from safeshield.geometry.convex import Polytopes, place
 from safeshield.geometry.obstacles import Obstacles, listed_near
-from safeshield.geometry.vectors import EPSILON, ZERO, Vec, largest, norm, put, vec
+from safeshield.geometry.vectors import EPSILON, ZERO, Vec, largest, norm, put, unit, vec
 from safeshield.shield.braking.records import Scratch
 from safeshield.shield.cells import FIXED, ROUNDING, is_beyond, keep_out_of
 from safeshield.shield.result import Cause
@@ -56,7 +56,9 @@ def _add(
     put(hazard.point, vec(hazard.convex.center))
     size = norm(vec(hazard.convex.center)) + hazard.convex.extent + way * largest(stretch)
     hazard.keep_out, hazard.slack = keep_out, ROUNDING * (size + keep_out)
-    hazard.gap = norm(vec(source.center) - origin) - source.extent - keep_out - hazard.slack
+    offset = vec(source.center) - origin
+    put(hazard.normal, unit(offset))
+    hazard.distance = norm(offset) - source.extent - keep_out - hazard.slack
     return True
 
 

@@ -6,7 +6,7 @@ The rest of a plan is the plan of its next command, so a body can always go on w
 import math
 from typing import NamedTuple
 
-from safeshield._compile import Record, Table, kernel, subroutine
+from safeshield._compile import Record, Table, kernel
 from safeshield.geometry.vectors import ZERO, Vec, put
 from safeshield.shield.braking.records import MAX_PIECES
 
@@ -79,11 +79,26 @@ def extent(vehicle: Record, speed: float, slowing: float) -> tuple[float, float]
     return vehicle.delay + hold + steps, hold * speed + length
 
 
-@subroutine
+@kernel
+def set_piece(
+    piece: Record, start: Vec, end: Vec, middle: Vec, angle: float, length: float
+) -> None:
+    put(piece.start, start)
+    put(piece.end, end)
+    put(piece.direction, middle)
+    piece.swerve, piece.bulge = 0.5 * angle, 0.125 * angle * length
+
+
+@kernel
 def cut_into_pieces(
     pieces: Table, vehicle: Record, command: Command, slowing: float, timed: bool
 ) -> int:
     """Write a plan as rows of `PIECE`, relative to its start, and return how many."""
+    if command.turn == 0.0 and not timed:  # One plane can part anything convex from all of it.
+        rests, length = extent(vehicle, command.speed, slowing)
+        set_piece(pieces[0], ZERO, command.direction * length, command.direction, 0.0, 0.0)
+        pieces[0].begins, pieces[0].ends = vehicle.delay, rests
+        return 1
     steps, length = tail(command.speed, slowing, vehicle.damping, math.inf)
     hold, curvature = 1.0 + vehicle.overrun, command.turn / command.speed
     wanted = 1.0 + abs(curvature) * (hold * command.speed + length) / _PIECE_ANGLE
@@ -95,11 +110,8 @@ def cut_into_pieces(
         braked, way = tail(command.speed, slowing, vehicle.damping, until)
         piece, length = pieces[i], hold * command.speed + way
         end = chord(command.direction, length, curvature * length)
-        put(piece.start, start)
-        put(piece.end, end)
-        put(piece.direction, turned(command.direction, 0.5 * curvature * (gone + length)))
-        piece.swerve = 0.5 * abs(curvature) * (length - gone)
-        piece.bulge = 0.25 * piece.swerve * (length - gone)
+        direction = turned(command.direction, 0.5 * curvature * (gone + length))
+        set_piece(piece, start, end, direction, abs(curvature) * (length - gone), length - gone)
         piece.begins, piece.ends = begins, vehicle.delay + hold + braked
         start, begins, gone = end, piece.ends, length
     return count

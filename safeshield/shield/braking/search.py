@@ -8,7 +8,7 @@ only the slowest command that would be an improvement needs a check, unless it p
 import math
 from typing import NamedTuple
 
-from safeshield._compile import Record, kernel, subroutine
+from safeshield._compile import Record, kernel
 from safeshield.geometry.vectors import EAST, UP, Vec, cross, dot, largest, norm, unit, vec
 from safeshield.shield.braking.certificate import CERTIFIED, objection
 from safeshield.shield.braking.hazards import Surroundings
@@ -46,7 +46,7 @@ def moves(best: Best) -> bool:
     return best.certified and best.command.speed > 0.0
 
 
-@subroutine
+@kernel
 def _improve(
     best: Best, options: _Options, agent: Record, vehicle: Record, around: Surroundings
 ) -> Best:
