@@ -90,6 +90,29 @@ def test_copies_of_a_new_environment_differ_until_they_are_seeded(name):
     assert data_equivalence(reset(first, 1), reset(second, 1), exact=True)
 
 
+@every_copier
+@pytest.mark.parametrize("seed", [3, None])
+def test_a_copy_for_torchrl(copier, seed):
+    def push(data):
+        return data.update(env.full_action_spec.zero().apply(lambda zeros: zeros + 0.5))
+
+    def play(one):
+        data, seen = middle.clone(), []
+        for _ in range(2 * LENGTH):
+            step, data = one.step_and_maybe_reset(push(data))
+            seen.append(step["next", "agents", "observation"].numpy().copy())
+        return np.array(seen)
+
+    env = envs.torchrl_env(n_worlds=2, **SCENE)
+    if seed is not None:
+        env.set_seed(seed)
+    middle = env.step_and_maybe_reset(push(env.reset()))[1]
+    twin = copier(env)
+    ours, theirs = play(env), play(twin)
+    np.testing.assert_array_equal(ours[: LENGTH - 1], theirs[: LENGTH - 1])
+    assert np.array_equal(ours, theirs) == (seed is not None)
+
+
 def test_supersuits_copies_play_different_worlds():
     import supersuit
 
