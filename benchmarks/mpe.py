@@ -32,6 +32,15 @@ POLICIES: dict[str, Push] = {
 }
 
 
+def actions(env: Any, push: Push, random: np.random.Generator) -> dict[str, Any]:
+    """Every agent's action for its push. A discrete one is along the axis of the larger part."""
+    world = env.unwrapped.world
+    pushes = [np.clip(push(world, i, random), -1, 1) for i in range(len(world.agents))]
+    moves = [np.array([0, -x, x, -y, y], np.float32).clip(0) for x, y in pushes]
+    chosen = moves if env.unwrapped.continuous_actions else [move.argmax() for move in moves]
+    return dict(zip(env.agents, chosen, strict=True))
+
+
 class Episode(NamedTuple):
     overlaps: int
     """How often a pair that was apart came to overlap."""
@@ -52,9 +61,7 @@ def episode(env: Any, push: Push, seed: int) -> Episode:
 
     before, overlaps, steps, arrivals = overlapping(), 0, 0, dict[int, int]()
     while env.agents:
-        pushes = [np.clip(push(world, i, random), -1, 1) for i in range(len(sizes))]
-        actions = [np.array([0, -x, x, -y, y], np.float32).clip(0) for x, y in pushes]
-        env.step(dict(zip(env.agents, actions, strict=True)))
+        env.step(actions(env, push, random))
         now, steps = overlapping(), steps + 1
         overlaps, before = overlaps + int((now & ~before).sum()), now
         for i, (agent, mark) in enumerate(zip(world.agents, world.landmarks, strict=False)):

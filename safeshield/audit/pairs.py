@@ -14,7 +14,7 @@ from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel, record, subroutine
 from safeshield.audit.collisions import solid_gap
 from safeshield.audit.distances import Point, along, body_gap, point
-from safeshield.audit.solids import Solids, next_leaf
+from safeshield.audit.solids import Solids, build_solids, next_leaf
 
 OVAL = record(center=3, u=3, v=3, w=3, axes=3)
 """An ellipsoidal obstacle, with the rows of the map after which one body is the unit ball and the
@@ -82,7 +82,19 @@ def pair_gap(
     )
 
 
-def tabulate_ovals(ellipsoids: Sequence[Any], bodies: Floats) -> Table:
+def tabulate_scenery(obstacles: Sequence[Any], bodies: Floats) -> tuple[Any, ...]:
+    """Ellipsoids and polytopes as `find_obstacle_overlaps` takes them, or nothing for none."""
+    plain: list[Any] = []
+    ovals: list[Any] = []
+    for solid in obstacles:
+        shape = getattr(solid, "shape", np.ones((1, 1)))
+        (plain if (shape == shape[0, 0] * np.eye(len(shape))).all() else ovals).append(solid)
+    if not obstacles:
+        return ()
+    return build_solids(plain, bodies.shape[1]), _tabulate_ovals(ovals, bodies)
+
+
+def _tabulate_ovals(ellipsoids: Sequence[Any], bodies: Floats) -> Table:
     """`OVAL`, shape (bodies, ellipsoids), for semi-axes of shape (bodies, dim)."""
     table, dim = np.zeros((len(bodies), len(ellipsoids)), OVAL), bodies.shape[1]
     for column, ellipsoid in zip(table.T, ellipsoids, strict=True):

@@ -4,7 +4,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import aec_to_parallel, parallel_to_aec
 from pettingzoo.utils.wrappers import BaseParallelWrapper
@@ -12,7 +11,6 @@ from pettingzoo.utils.wrappers import BaseParallelWrapper
 from safeshield._checks import Floats, floats
 from safeshield._discrete import indices
 from safeshield.errors import InputError
-from safeshield.shield.result import Status
 from safeshield.wrappers.core.entities import Entity, check_patterns_match, checked_patterns, relate
 from safeshield.wrappers.core.records import MOMENTUM, SHIELDED
 from safeshield.wrappers.core.senses import Senses
@@ -58,18 +56,19 @@ class ShieldedParticles(BaseParallelWrapper):
             observations, infos = self.env.reset(seed=seed, options=options)
         self._read_world()  # A curriculum changes the bodies.
         self._senses.seed(seed)
-        return observations, self._with_ours(self._worlds.reset(*self._state()), infos)
+        state = self._state()
+        return observations, self._with_ours(self._worlds.reset(*state), infos, state)
 
     def step(self, actions: dict[Any, Any]) -> Any:
-        for name in self._names:
-            if name not in actions and self.env.agents:
-                raise InputError(f"There is no action for {name}.")
         if not self.env.agents:
             return self.env.step(actions)
+        if missing := [name for name in self._names if name not in actions]:
+            raise InputError(f"There is no action for {missing[0]}.")
         self._worlds.place(*self._state())
-        protect = self._filter if self.env.unwrapped.continuous_actions else self._choose
-        *returned, infos = self.env.step({**actions, **protect(actions)})
-        return *returned, self._with_ours(self._worlds.audit(*self._state()), infos)
+        safe = (self._choose if self._counts else self._filter)([actions[k] for k in self._names])
+        *returned, infos = self.env.step({**actions, **dict(zip(self._names, safe, strict=True))})
+        state = self._state()
+        return *returned, self._with_ours(self._worlds.audit(*state), infos, state)
 
     def __getstate__(self) -> dict[str, Any]:
         """mpe2 copies only its settings, so the running episode goes along with ours."""
@@ -97,7 +96,12 @@ class ShieldedParticles(BaseParallelWrapper):
         shielded = [i for i, entity in enumerate(entities) if entity.role == SHIELDED]
         self._entities, self._names = entities, [bodies[i].name for i in shielded]
         self._pushes = np.reshape([entities[i].motor.push_range[0] for i in shielded], (-1, 1))
-        skin = contact_range(world)
+        inner, skin = self.env.unwrapped, contact_range(world)
+        self._sizes = [sum(self.action_space(name).shape) for name in self._names]
+        self._counts = {  # Of discrete actions: mpe2's own, and with any that a wrapper adds.
+            name: (int(inner.action_space(name).n), int(self.action_space(name).n))
+            for name in ([] if inner.continuous_actions else self.possible_agents)
+        }
         self._worlds = ShieldedWorlds(
             entities, pairs, MOMENTUM, self._senses, 2, margin=2 * skin, tolerance=skin, skin=skin
         )
@@ -118,48 +122,44 @@ class ShieldedParticles(BaseParallelWrapper):
     def _state(self) -> tuple[Floats, Floats]:
         return read_state(self.env.unwrapped.world)
 
-    def _filter(self, actions: dict[Any, Any]) -> dict[Any, Any]:
-        wishes, wanted = [], np.empty((len(self._names), 2))
-        for name, move in zip(self._names, wanted, strict=True):
-            action = floats(f"The action of {name}", actions[name], *self.action_space(name).shape)
-            valid = np.isfinite(action).all()
-            wishes.append(wish := (action if valid else np.nan_to_num(action)).clip(0, 1))
-            move[:] = (wish[2] - wish[1], wish[4] - wish[3]) if valid else np.nan
-        moves = self._worlds.filter((wanted * self._pushes)[None])[0] / self._pushes
-        for i in np.flatnonzero(self._worlds.agents["status"][0] != Status.UNCHANGED):
-            x, y = np.nan_to_num(moves[i])
-            wishes[i][1:5] = np.clip((-x, x, -y, y), 0, 1)
-        return {k: wish.astype(np.float32) for k, wish in zip(self._names, wishes, strict=True)}
+    def _filter(self, actions: list[Any]) -> list[Any]:
+        """An action is nothing, left, right, down and up, and then its message."""
+        wishes = np.zeros((len(actions), max(self._sizes, default=5)))
+        for wish, name, size, action in zip(wishes, self._names, self._sizes, actions, strict=True):
+            wish[:size] = floats(f"The action of {name}", action, size)
+        invalid = ~np.isfinite(wishes).all(axis=1)
+        wishes = np.fmin(np.fmax(wishes, 0), 1)
+        wanted = (wishes[:, 2:5:2] - wishes[:, 1:5:2]) * self._pushes
+        wanted[invalid] = np.nan
+        moves = self._worlds.filter(wanted[None])[0] / self._pushes
+        changed = self._worlds.agents["status"][0].nonzero()[0]
+        wishes[changed, 1:5] = np.fmin(np.fmax(moves[changed] @ _MOVES[1:].T, 0), 1)
+        return [wish[:n] for wish, n in zip(wishes.astype(np.float32), self._sizes, strict=True)]
 
-    def _choose(self, actions: dict[Any, Any]) -> dict[Any, Any]:
+    def _choose(self, actions: list[Any]) -> list[int]:
         """An action is its move plus five times its message."""
-        given = np.zeros(len(self._names), np.int64)
-        for i, name in enumerate(self._names):
-            count = self.action_space(name).n
-            action = indices(f"The action of {name}", np.reshape(actions[name], -1), count, 1)[0]
-            # A wrapper that pads the space does nothing for the actions that it added.
-            given[i] = action if action < self.env.unwrapped.action_space(name).n else 0
-        wanted = given % len(_MOVES)
-        taken = self._worlds.choose(self._choices(), wanted[None])[0]
-        return dict(zip(self._names, (given - wanted + taken).tolist(), strict=True))
+        given = []
+        for name, action in zip(self._names, actions, strict=True):
+            count, padded = self._counts[name]
+            if not (isinstance(action, int | np.integer) and 0 <= action < padded):
+                action = indices(f"The action of {name}", np.reshape(action, -1), padded, 1)[0]
+            given.append(action if action < count else 0)  # As a wrapper that pads would do.
+        messages, wanted = np.divmod(given, len(_MOVES))
+        taken = self._worlds.choose(self._pushes[:, None] * _MOVES, wanted[None])[0]
+        return (len(_MOVES) * messages + taken).tolist()
 
-    def _choices(self) -> Floats:
-        return self._pushes[:, None] * _MOVES
-
-    def _with_ours(self, info: Info, theirs: dict[Any, Any]) -> dict[Any, Any]:
+    def _with_ours(self, info: Info, theirs: dict[Any, Any], state: Any) -> dict[Any, Any]:
         infos = infos_by_name(info, self._names, theirs)
-        if not self.env.unwrapped.continuous_actions:
-            self._worlds.place(*self._state())
-            masks = dict(zip(self._names, self._worlds.mask(self._choices())[0], strict=True))
-            for name, own in infos.items():
-                own["action_mask"] = self._spread(name, masks.get(name, np.ones(1, bool)))
+        if not self._counts:
+            return infos
+        self._worlds.place(*state)
+        safe = self._worlds.mask(self._pushes[:, None] * _MOVES)[0].tolist()
+        masks = dict(zip(self._names, safe, strict=True))
+        for name, own in infos.items():
+            (count, padded), moves = self._counts[name], masks.get(name, [True])
+            mask = moves * (count // len(moves)) + [False] * (padded - count)
+            own["action_mask"] = np.array(mask, np.int8)  # As Gymnasium's spaces take it.
         return infos
-
-    def _spread(self, name: Any, moves: NDArray[np.bool_]) -> NDArray[np.int8]:
-        """The mask of an agent's actions from that of its moves, as Gymnasium's spaces take it."""
-        mask = np.resize(moves, self.action_space(name).n).astype(np.int8)
-        mask[self.env.unwrapped.action_space(name).n :] = 0
-        return mask
 
 
 def shield_mpe(

@@ -57,7 +57,8 @@ def read_state(world: Any) -> tuple[Floats, Floats]:
     bodies = solids(world)
     positions = [body.state.p_pos for body in bodies]
     velocities = [body.state.p_vel if body.movable else (0.0, 0.0) for body in bodies]
-    return np.reshape(positions, (1, -1, 2)), np.reshape(velocities, (1, -1, 2)) * world.dt
+    both = np.array([positions, velocities], float).reshape(2, 1, -1, 2)
+    return both[0], both[1] * world.dt
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.audit.pairs import pair_gap
-from safeshield.geometry.vectors import Vec, dot, is_finite, largest, norm, put, vec
+from safeshield.geometry.vectors import ZERO, Vec, dot, is_finite, largest, norm, put, vec
 from safeshield.wrappers.core.neighbors import matters
 from safeshield.wrappers.core.records import (
     APART,
@@ -32,7 +32,7 @@ Pairs = NDArray[np.int8]
 
 
 @kernel
-def _read(vectors: Floats, w: int, i: int) -> Vec:
+def read_vector(vectors: Floats, w: int, i: int) -> Vec:
     return Vec(
         vectors[w, i, 0], vectors[w, i, 1], vectors[w, i, 2] if vectors.shape[2] > 2 else 0.0
     )
@@ -59,7 +59,7 @@ def place_bodies(
     for w in range(len(bodies)):
         for i in range(len(kinds)):
             body, kind = bodies[w, i], kinds[i]
-            position, velocity = _read(positions, w, i), _read(velocities, w, i)
+            position, velocity = read_vector(positions, w, i), read_vector(velocities, w, i)
             change = norm(position - vec(body.position)) + abs(angles[w, i] - body.angle)
             if options.rule != CELLS and kind.max_push < np.inf:
                 change += norm(velocity * kind.gain - vec(body.last))
@@ -71,6 +71,7 @@ def place_bodies(
             put(body.center, position + velocity * kind.lead)
             put(body.last, velocity * kind.gain)
             body.start_angle = body.angle = angles[w, i]
+            put(body.step, ZERO)
             body.strayed = body.jumped = False
     return changed
 
@@ -111,6 +112,7 @@ def advance_bodies(
     bodies: Table,
     kinds: Table,
     settings: Table,
+    agents: Table,
     positions: Floats,
     velocities: Floats,
     angles: Floats,
@@ -120,8 +122,10 @@ def advance_bodies(
     for w in range(len(bodies)):
         for i in range(len(kinds)):
             body, kind = bodies[w, i], kinds[i]
-            position, step = _read(positions, w, i), vec(body.step)
-            center = position + _read(velocities, w, i) * kind.lead
+            position = read_vector(positions, w, i)
+            step = vec(agents[w, kind.agent].step) if kind.role == SHIELDED else ZERO
+            put(body.step, step)
+            center = position + read_vector(velocities, w, i) * kind.lead
             moved = center - vec(body.center)
             if options.rule == MOMENTUM and norm(step) > 0.0:  # A cap on the speed is as safe.
                 step = step * min(max(dot(moved, step) / dot(step, step), 0.0), 1.0)
@@ -147,10 +151,11 @@ def _pusher(world: Table, i: int, kinds: Table, pairs: Pairs, options: Record) -
     for j in range(len(kinds)):
         other = world[j]
         theirs = PUSHED if pairs[i, j] == TOUCH else other.disturbance
-        if pairs[i, j] == PASS or theirs == UNDISTURBED or (own.jumped and other.jumped):
+        if pairs[i, j] == PASS or theirs == UNDISTURBED:
             continue
         # Bodies that bounce within a step are nearer in between than at either end.
         near = options.skin + norm(vec(own.step)) + norm(vec(other.step)) + norm(vec(other.last))
+        near += abs(other.angle - other.start_angle) * (kinds[j].half[0] + kinds[j].half[1])
         if pair_gap(own, kinds[i], other, kinds[j], 1.0, near) <= near:
             reason = theirs if reason == UNDISTURBED or theirs == PUSHED else reason
     return reason

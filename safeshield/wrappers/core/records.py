@@ -67,3 +67,17 @@ STATE = record(
     forced_collision=bool,
 )
 """One body in one world."""
+
+REPORT = record(
+    proposed_step=3,
+    executed_step=3,
+    correction=float,
+    cost=float,
+    status=np.int8,
+    cause=np.int8,
+    disturbance=np.int8,
+    intervened=bool,
+    collision=bool,
+    forced_collision=bool,
+)
+"""What happened to one agent in one step, under the keys of its info."""

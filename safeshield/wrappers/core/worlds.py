@@ -1,5 +1,6 @@
 """Many worlds of somebody else's simulator, as the shield sees them."""
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -8,16 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safeshield._checks import Floats, amount
-from safeshield._compile import Table
-from safeshield.audit.pairs import find_obstacle_overlaps, tabulate_ovals
-from safeshield.audit.solids import build_solids
-from safeshield.geometry.sets import Ellipsoid, checked_sets
-from safeshield.geometry.table import padded
+from safeshield.audit.pairs import find_obstacle_overlaps, tabulate_scenery
+from safeshield.geometry.sets import checked_sets
 from safeshield.shield.bodies import PairBounds
 from safeshield.shield.dynamics import Momentum
 from safeshield.shield.engine import solid_pieces
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Cause, Status
+from safeshield.wrappers.core.answers import read_pushes, set_goals, write_report
+from safeshield.wrappers.core.choices import Causes, choose_nearest
 from safeshield.wrappers.core.disturbances import (
     advance_bodies,
     judge_overlaps,
@@ -27,12 +27,12 @@ from safeshield.wrappers.core.disturbances import (
 from safeshield.wrappers.core.entities import Entity, Pairs, tabulate_kinds
 from safeshield.wrappers.core.records import (
     CELLS,
-    CROWDED,
     MOMENTUM,
     OBSTACLE,
     OPTIONS,
     PASS,
     PLACED,
+    REPORT,
     SHIELDED,
     STATE,
 )
@@ -44,6 +44,13 @@ Info = dict[str, NDArray[Any]]
 
 MARGIN = 1e-4  # Wider than the library's, since other simulators often work in float32.
 _DIAGONAL = 1.0001  # So that a push into a corner of its range is not cut for its rounding.
+_WARNINGS = (
+    "An action or a position held NaN or infinity, so an agent holds.",
+    "An agent did not end where its action should have taken it, so the guarantee does not hold. "
+    "Check what lies between the action and the step, or widen the margin.",
+    "Bodies overlap that should be apart, as when they start so. The infos say which, and the "
+    "guarantee does not hold for them until they have parted.",
+)
 
 
 class ShieldedWorlds:
@@ -90,22 +97,32 @@ class ShieldedWorlds:
         bounds = PairBounds.of(self._kinds["axes"][:, :dim], margin, Momentum())
         settings = dim, rule, senses.noise, tolerance, skin, *bounds[:3]
         self._options = np.array([settings], OPTIONS)
-        self._scenery = _scenery(options["obstacles"], self._kinds["axes"][:, :dim])
+        self._scenery = tabulate_scenery(
+            solid_pieces(options["obstacles"]), self._kinds["axes"][:, :dim]
+        )
         self.bodies = np.zeros((senses.n_worlds, len(entities)), STATE)
         self.agents = np.zeros((senses.n_worlds, len(own)), AGENT)
         self.agents["body"], self.agents["max_step"] = own["axes"], own["max_step"]
         self.agents["clear"] = np.inf
+        boxed = np.isfinite(own["push_range"]).any(axis=1)
+        longest = np.tile(own["max_push"] * np.where(boxed, _DIAGONAL, 1.0), senses.n_worlds)
+        self._vehicles = self._rule.limit(
+            self.agents.reshape(-1), np.tile(own, senses.n_worlds), longest
+        )
+        # Among agents alone, every mix of coasting and a safe step is safe.
+        solid = self._scenery or any(e.box or e.role == OBSTACLE for e in entities)
+        self._may_weaken = rule == MOMENTUM and not solid
         self._fresh = np.ones(senses.n_worlds, bool)
         self._known: Known | None = None
-        self._mask: Flags | None = None
-        self._choices = np.zeros(0)
+        self._causes: Causes | None = None
+        self._choices = b""
         self.warned: set[str] = set()
 
     def place(self, positions: Floats, velocities: Any = None, angles: Any = None) -> None:
         """Take the state before a step: shapes (W, B, dim), and (W, B) for the boxes' angles."""
         state = self._arrays(positions, velocities, angles)
         if place_bodies(self.bodies, self._kinds, self._options, *state, self._fresh):
-            self._known = self._mask = None
+            self._known = self._causes = None
             self._find_obstacles()
         self._fresh[:] = False
 
@@ -113,76 +130,65 @@ class ShieldedWorlds:
         """`place` for worlds that begin anew. Returns their info."""
         self._fresh[worlds] = True
         self.place(*state)
-        for answer in ("step", "proposed", "correction", "status", "cause"):
+        for answer in ("step", "status", "cause"):
             self.agents[answer][worlds] = 0
-        self.bodies["step"][worlds] = 0
         judge_overlaps(self.bodies, self._kinds, self._pairs, self._options)
-        return self._report(self.bodies["collision"][:, self._shielded])
+        return self._report(at_reset=True)
 
     @property
     def coasting(self) -> Floats:
         """Each agent's next velocity without a push, shape (W, N, dim)."""
-        return self._coasting()[..., : self.dim] / self._own["gain"][:, None]
+        self._sense()
+        kept = (1 - self._own["damping"]) / self._own["gain"]
+        return self.agents["velocity"][..., : self.dim] * kept[:, None]
 
     def filter(self, pushes: Floats) -> Floats:
         """The safe pushes nearest to ``pushes``, shape (W, N, dim)."""
-        known, agents, coasting = self._sense(), self.agents, self._coasting()
-        agents["goal"] = agents["position"] + (coasting + self._scaled(pushes))
-        own, rows = self._own, agents.reshape(-1)
-        limited = np.isfinite(own["push_range"]).any(axis=1)
-        longest = own["max_push"] * np.where(limited, _DIAGONAL, 1.0)
-        kinds = np.tile(own, len(agents))
-        self._rule.solve(rows, kinds, np.tile(longest, len(agents)), known)
-        if limited.any():
-            self._fit_motors(rows, kinds, coasting.reshape(-1, 3), known)
-        return (agents["step"] - coasting)[..., : self.dim] / own["gain"][:, None]
-
-    def forgives(self, agent: int, push: Floats) -> bool:
-        """Whether a push in the first world is certified, if it may use up the tolerance."""
-        steps, some = self._coasting()[:, :, None], np.zeros(self.agents.shape, bool)
-        steps[0, agent] += padded(push * self._own["gain"][agent])
-        some[0, agent] = True
-        return bool(self._certify(self._lenient, some, steps, self._sense())[0, agent, 0])
+        known, agents, own = self._sense(), self.agents, self._own
+        set_goals(agents, own, np.array(pushes, float, order="C"))
+        self._rule.solve(agents.reshape(-1), self._vehicles, known)
+        safe, too_strong = np.empty(pushes.shape), np.empty(agents.shape, bool)
+        if read_pushes(agents, own, self._may_weaken, safe, too_strong):
+            # The rules know a ball of pushes. These get the one that lies inside their range.
+            which = too_strong.nonzero()
+            again, kinds = agents[which], own[which[1]]
+            self._rule.solve(again, self._rule.limit(again, kinds, kinds["sure_push"]), known)
+            agents["step"][which] = again["step"]
+            for answer in ("status", "cause"):
+                agents[answer][which] = np.where(
+                    again["status"], again[answer], agents[answer][which]
+                )
+            read_pushes(agents, own, True, safe, too_strong)
+        return safe
 
     def mask(self, choices: Floats) -> Flags:
         """Shape (W, N, K): which of ``choices``, shape (N, K, dim), are safe. No push always is.
 
         A choice that holds NaN is none, which lets agents have unlike numbers of them.
         """
-        if self._mask is None or not np.array_equal(choices, self._choices, equal_nan=True):
-            self._choices = choices
-            steps = self._coasting()[:, :, None] + padded(
-                choices * self._own["gain"][:, None, None]
-            )
-            everybody = np.ones(self.agents.shape, bool)
-            self._mask = self._certify(self._rule, everybody, steps, self._sense())
-            self._mask |= (choices == 0).all(axis=-1)
-        return self._mask
+        return self._objections_to(choices) == Cause.NONE.value
 
     def choose(self, choices: Floats, chosen: NDArray[np.int64]) -> NDArray[np.int64]:
         """For each agent its ``chosen`` row of ``choices`` if safe, else the nearest that is."""
-        mask, agents, each = self.mask(choices), self.agents, np.arange(len(choices))
-        wanted = choices[each, chosen]
-        distances = np.linalg.norm(choices - wanted[:, :, None], axis=-1)
-        allowed = np.take_along_axis(mask, chosen[..., None], -1)[..., 0]
-        taken = np.where(allowed, chosen, np.where(mask, distances, np.inf).argmin(axis=-1))
-        coasting = self._coasting()
-        agents["proposed"] = coasting + self._scaled(wanted)
-        agents["status"], agents["cause"] = Status.UNCHANGED, Cause.NONE
-        if not allowed.all():  # The continuous shield knows what is in the way.
-            refused = agents[~allowed]
-            kinds = np.broadcast_to(self._own, agents.shape)[~allowed]
-            self._rule.certifies(refused, kinds, refused["proposed"], self._sense())
-            agents["cause"][~allowed] = np.where(refused["cause"], refused["cause"], Cause.BOUNDS)
-        held = (choices[each, taken] == 0).all(axis=-1)
-        agents["status"][~allowed] = np.where(held, Status.HELD, Status.PROJECTED)[~allowed]
-        agents["step"] = coasting + self._scaled(choices[each, taken])
+        causes, taken = self._objections_to(choices), np.array(chosen, np.int64, order="C")
+        choose_nearest(self.agents, self._own, np.array(choices, float, order="C"), causes, taken)
         return taken
+
+    def forgives(self, agent: int, push: Floats) -> bool:
+        """Whether a push in the first world is certified, if it may use up the tolerance."""
+        some, pushes = (
+            np.zeros(self.agents.shape, bool),
+            np.zeros((*self.agents.shape, 1, self.dim)),
+        )
+        some[0, agent], pushes[0, agent] = True, push
+        return not self._lenient.objections(
+            self.agents, self._own, some, pushes, self._sense()
+        ).any()
 
     def amend(self, agent: int, push: Floats, status: Status) -> None:
         """Replace an answer in the first world, because no action gives just that push."""
         row = self.agents[0, agent]
-        row["step"] = self._coasting()[0, agent] + padded(push * self._own["gain"][agent])
+        row["step"][: self.dim] = (self.coasting[0, agent] + push) * self._own["gain"][agent]
         if status != Status.UNCHANGED:
             row["status"], row["cause"] = max(row["status"], status), row["cause"] or Cause.BOUNDS
 
@@ -196,34 +202,30 @@ class ShieldedWorlds:
     def _recertify(self) -> None:
         """See whom the steps that were taken brought back under the proof."""
         bodies = self.bodies
-        bodies["step"][:, self._shielded] = self.agents["step"]
-        doubted = bodies["disturbance"].any(axis=1)
-        if not doubted.any():
+        if not bodies["disturbance"].any():
             return
+        doubted = bodies["disturbance"].any(axis=1)
         bodies["certified"] = True
         if self._rule.rule != CELLS:
             truth = self._sense(exact=True) if self._senses.noise else self._sense()
-            some = np.broadcast_to(doubted[:, None], self.agents.shape)
-            certified = self._certify(self._lenient, some, self.agents["step"][:, :, None], truth)
-            bodies["certified"][:, self._shielded] = certified[..., 0]
+            some = doubted[:, None].repeat(len(self._own), axis=1)
+            steps = self.agents["step"][..., : self.dim] / self._own["gain"][:, None]
+            pushes = (steps - self.coasting)[:, :, None]
+            causes = self._lenient.objections(self.agents, self._own, some, pushes, truth)
+            bodies["certified"][:, self._shielded] = causes[..., 0] == Cause.NONE.value
         recertify(bodies, self._kinds, self._pairs, self._options, doubted)
 
     def audit(self, positions: Floats, velocities: Any = None, angles: Any = None) -> Info:
         """Judge the step that led to this state. Each array of the info begins with (W, N)."""
         self._recertify()
         tables = self.bodies, self._kinds
-        advance_bodies(*tables, self._options, *self._arrays(positions, velocities, angles))
+        state = self._arrays(positions, velocities, angles)
+        advance_bodies(*tables, self._options, self.agents, *state)
         self._find_obstacles()
         judge_overlaps(*tables, self._pairs, self._options)
         self._senses.tick()
-        self._known = self._mask = None
-        if self.bodies["unexplained"].any():
-            self.warn(
-                "An agent did not end where its action should have taken it, so the guarantee "
-                "does not hold. Check what lies between the action and the step, or widen the "
-                "margin."
-            )
-        return self._report(np.ones(self.agents.shape, bool))
+        self._known = self._causes = None
+        return self._report(at_reset=False)
 
     def warn(self, message: str) -> None:
         if message not in self.warned:
@@ -234,15 +236,7 @@ class ShieldedWorlds:
         """One kind of array, so that there is one compiled kernel."""
         velocities = np.zeros(positions.shape) if velocities is None else velocities
         angles = np.zeros(self.bodies.shape) if angles is None else angles
-        return [np.require(part, float, "CW") for part in (positions, velocities, angles)]
-
-    def _coasting(self) -> Floats:
-        if self._rule.rule == CELLS:
-            return np.zeros((*self.agents.shape, 3))
-        return self.bodies["last"][:, self._shielded] * (1 - self._own["damping"][:, None])
-
-    def _scaled(self, pushes: Floats) -> Floats:
-        return padded(pushes * self._own["gain"][:, None])
+        return [np.array(part, float, order="C") for part in (positions, velocities, angles)]
 
     def _sense(self, exact: bool = False) -> Known:
         if self._known is None or exact:
@@ -250,89 +244,25 @@ class ShieldedWorlds:
             self._known = self._senses.gather(tables, self.agents, self._rule, exact)
         return self._known
 
-    def _fit_motors(self, rows: Table, kinds: Table, coasting: Floats, known: Known) -> None:
-        """Bring pushes that leave their range along some axis back into it."""
-        pushes = rows["step"] - coasting
-        by_axis = (np.abs(pushes) / kinds["push_range"]).max(axis=1)
-        excess = np.maximum(by_axis, np.linalg.norm(pushes, axis=1) / kinds["max_push"])
-        over = np.flatnonzero(excess > 1 + 1e-9)
-        if not len(over):
-            return
-        if self._rule.rule == MOMENTUM and not self._has_obstacles:
-            # Among agents alone, every mix of coasting and a safe step is safe.
-            rows["step"][over] = coasting[over] + pushes[over] / excess[over, None]
-        else:
-            again = rows[over]
-            self._rule.solve(again, kinds[over], kinds["sure_push"][over], known)
-            rows["step"][over] = again["step"]
-            worse = again["status"] > rows["status"][over]
-            for answer in ("status", "cause"):
-                rows[answer][over[worse]] = again[answer][worse]
-        unchanged = over[rows["status"][over] == Status.UNCHANGED]
-        rows["proposed"][unchanged] = rows["step"][unchanged]
-
-    @property
-    def _has_obstacles(self) -> bool:
-        kinds = self._kinds
-        return bool(self._scenery or (kinds["is_box"] | (kinds["role"] == OBSTACLE)).any())
-
-    def _certify(self, rule: Rule, some: Flags, steps: Floats, known: Known) -> Flags:
-        """Which of ``steps``, shape (W, N, K, 3), are certified. Only ``some`` are tried."""
-        lengths = np.linalg.norm(steps, axis=-1)
-        certified = lengths <= self._own["max_step"][:, None]
-        some = some & ((self.agents["count"] > 0) | rule.has_scenery | ~certified.all(axis=-1))
-        if some.any():
-            each = steps.shape[2]
-            kinds = np.broadcast_to(self._own, some.shape)[some].repeat(each)
-            rows, tried = self.agents[some].repeat(each), steps[some].reshape(-1, 3)
-            certified[some] = rule.certifies(rows, kinds, tried, known).reshape(-1, each)
-        return certified
+    def _objections_to(self, choices: Floats) -> Causes:
+        """They are kept, since a step follows the mask of the same state."""
+        if self._causes is None or choices.tobytes() != self._choices:
+            everybody, known = np.ones(self.agents.shape, bool), self._sense()
+            self._causes = self._rule.objections(
+                self.agents, self._own, everybody, choices[None], known
+            )
+            self._causes *= choices.any(axis=-1)
+            self._choices = choices.tobytes()
+        return self._causes
 
     def _find_obstacles(self) -> None:
         if self._scenery:
             find_obstacle_overlaps(self.bodies, self._kinds, *self._scenery)
 
-    def _report(self, told: Flags) -> Info:
-        """The info. Disturbances are given only for the agents that are ``told``."""
-        agents, gain = self.agents, self._own["gain"][:, None]
-        collision, forced, disturbance = (
-            self.bodies[key][:, self._shielded]
-            for key in ("collision", "forced_collision", "disturbance")
-        )
-        disturbance *= told
-        status, invalid = agents["status"].copy(), agents["status"] == Status.INVALID
-        intervened = status != Status.UNCHANGED
-        # Whoever can stop at once keeps its promise to a bystander by standing still.
-        excused = CROWDED if self._rule.rule == CELLS else 0
-        status[(disturbance != 0) & (disturbance != excused) & ~invalid] = Status.UNGUARANTEED
-        if invalid.any():
-            self.warn("An action or a position held NaN or infinity, so an agent holds.")
-        if collision.any():
-            self.warn(
-                "Bodies overlap that should be apart, as when they start so. The infos say which, "
-                "and the guarantee does not hold for them until they have parted."
-            )
-        proposed, executed = (agents[key][..., : self.dim] / gain for key in ("proposed", "step"))
-        return {
-            "proposed_step": proposed,
-            "executed_step": executed,
-            "status": status,
-            "cause": agents["cause"].copy(),
-            "intervened": intervened,
-            "correction": np.linalg.norm(executed - proposed, axis=-1) * intervened,
-            "collision": collision,
-            "forced_collision": forced,
-            "disturbance": disturbance,
-            "cost": intervened + collision.astype(float),
-        }
-
-
-def _scenery(obstacles: Sequence[Any], axes: Floats) -> tuple[Any, ...]:
-    """The obstacles as the audit takes them, or nothing if there are none."""
-    plain, ovals = [], []
-    for piece in solid_pieces(obstacles):
-        is_oval = isinstance(piece, Ellipsoid) and not np.array_equal(
-            piece.shape, piece.shape[0, 0] * np.eye(piece.dim)
-        )
-        (ovals if is_oval else plain).append(piece)
-    return (build_solids(plain, axes.shape[1]), tabulate_ovals(ovals, axes)) if obstacles else ()
+    def _report(self, at_reset: bool) -> Info:
+        report, tables = np.empty(self.agents.shape, REPORT), (self.bodies, self._kinds)
+        seen = write_report(report, self.agents, *tables, self._options, at_reset)
+        for message in itertools.compress(_WARNINGS, seen):
+            self.warn(message)
+        info = {key: report[key] for key in REPORT.names or ()}
+        return {key: v[..., : self.dim] if v.ndim > 2 else v for key, v in info.items()}

@@ -19,8 +19,8 @@ class Controls:
 
     def __init__(self, env: Any, agent: Any) -> None:
         self._name, self._shape = agent.name, (env.num_envs, env.get_agent_action_size(agent))
-        self._range = numbers(agent.action.u_range_tensor)[:2].astype(float)
-        self._multiplier = numbers(agent.action.u_multiplier_tensor)[:2].astype(float)
+        self._range = numbers(agent.action.u_range_tensor)[:2, None].astype(float)
+        self._multiplier = numbers(agent.action.u_multiplier_tensor)[:2, None].astype(float)
         self._max_f, self._f_range = agent.max_f, agent.f_range
         self._scale, self._clamps = env.world.dt**2 / float(agent.mass), env.clamp_action
         if env.continuous_actions:
@@ -39,20 +39,27 @@ class Controls:
         return floats(name, values[:, None] if values.ndim == 1 else values, *self._shape).copy()
 
     def pushes(self, actions: Floats) -> Floats:
-        """Shape (worlds, 2). It is NaN for an action that is not finite, which is then mended."""
-        invalid = ~np.isfinite(actions).all(axis=1)
+        """Shape (2, worlds). It is NaN for an action that is not finite, which is then mended."""
+        invalid = slice(0) if np.isfinite(actions).all() else ~np.isfinite(actions).all(axis=1)
         actions[invalid] = 0.0
-        inside = actions[:, :2].clip(-self._range, self._range)
-        if not self._clamps and (np.float32(actions[:, :2]) != np.float32(inside)).any():
-            raise InputError(
-                f"The action of {self._name} is outside its range, ±{self._range.tolist()}. Clip "
-                "it, or make the environment with clamp_actions=True."
-            )
-        return np.where(invalid[:, None], np.nan, self._pushes(inside))
+        moves = actions[:, :2].T.copy()
+        if (np.abs(moves) > self._range).any():
+            if not self._clamps and (np.abs(np.float32(moves)) > self._range).any():
+                raise InputError(
+                    f"The action of {self._name} is outside its range, {self._range.ravel()}. Clip "
+                    "it, or make the environment with clamp_actions=True."
+                )
+            moves = moves.clip(-self._range, self._range)
+        pushes = self._pushes(moves)
+        pushes[:, invalid] = np.nan
+        return pushes
 
-    def set_pushes(self, actions: Floats, pushes: Floats, worlds: NDArray[np.bool_]) -> None:
-        moves = np.nan_to_num(pushes[worlds]) / (self._scale * self._multiplier)
-        actions[worlds, :2] = moves.clip(-self._range, self._range)
+    def set_pushes(self, actions: Floats, pushes: Floats, changed: NDArray[np.bool_]) -> None:
+        """Rewrite the actions in the ``changed`` worlds, for pushes of shape (2, worlds)."""
+        worlds = np.flatnonzero(changed)
+        moves = pushes.take(worlds, axis=1) / (self._scale * self._multiplier)
+        moves[np.isnan(moves)] = 0.0
+        actions[worlds, 0], actions[worlds, 1] = moves.clip(-self._range, self._range)
 
     def choices(self) -> Floats:
         """The push of each discrete move. Along an axis, 0 is no force and the rest ascend."""
@@ -60,8 +67,8 @@ class Controls:
         for count in self._levels:
             half = count // 2
             axes.append(np.r_[0, -half:0, 1 : half + 1] / max(half, 1))
-        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        return self._pushes(grid.reshape(-1, 2) * self._range)
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"))
+        return self._pushes(grid.reshape(2, -1) * self._range).T
 
     def moves(self, actions: Floats) -> Indices:
         """For each world, its action's row of `choices`."""
@@ -83,7 +90,7 @@ class Controls:
     def _pushes(self, moves: Floats) -> Floats:
         forces = moves * self._multiplier
         if self._max_f is not None:
-            lengths = np.linalg.norm(forces, axis=1, keepdims=True)
+            lengths = np.linalg.norm(forces, axis=0)
             forces *= self._max_f / np.maximum(lengths, self._max_f)
         if self._f_range is not None:
             forces = forces.clip(-self._f_range, self._f_range)

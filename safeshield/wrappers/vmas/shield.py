@@ -17,7 +17,14 @@ from safeshield.wrappers.core.records import BRAKING, BYSTANDER, MOMENTUM, SHIEL
 from safeshield.wrappers.core.senses import Senses
 from safeshield.wrappers.core.worlds import Info, ShieldedWorlds
 from safeshield.wrappers.vmas.actions import Controls
-from safeshield.wrappers.vmas.world import TOLERANCE, Layout, describe, read_state, refuse
+from safeshield.wrappers.vmas.world import (
+    TOLERANCE,
+    Layout,
+    as_complex,
+    describe,
+    read_state,
+    refuse,
+)
 
 _RULES = {"momentum": MOMENTUM, "braking": BRAKING}
 _SAME = 1e-12  # Pushes that differ by less were only rounded.
@@ -53,12 +60,12 @@ class WorldShield:
         if self.env.continuous_actions:
             wanted = np.empty((*worlds.agents.shape, 2))
             for k, (controls, array) in each:
-                wanted[:, k] = controls.pushes(array)
+                wanted[:, k, 0], wanted[:, k, 1] = controls.pushes(array)
             pushes = worlds.filter(wanted)
             changed = worlds.agents["status"] != Status.UNCHANGED
-            changed |= (np.abs(pushes - wanted) > _SAME).any(axis=-1)  # By a cap on the speed.
+            changed |= np.abs(as_complex(pushes - wanted)) > _SAME  # By a cap on the speed.
             for k, (controls, array) in each:
-                controls.set_pushes(array, pushes[:, k], changed[:, k])
+                controls.set_pushes(array, pushes[:, k].T, changed[:, k])
         elif each:
             chosen = np.column_stack([controls.moves(array) for _, (controls, array) in each])
             taken = worlds.choose(self._choices, chosen)
@@ -76,11 +83,13 @@ class WorldShield:
         """Our keys for each agent. The tensors are new, and the caller's to keep."""
         self._settle()
         infos: list[dict[str, Any]] = [{} for _ in self.env.agents]
+        shielded = np.array(list(self._controls), int)
         for key, values in self._info.items():
             kind = np.float32 if values.dtype.kind == "f" else values.dtype
             everybody = np.zeros((len(infos), len(values), *values.shape[2:]), kind)
-            everybody[list(self._controls)] = values.swapaxes(0, 1)
-            for info, own in zip(infos, self._tensor(everybody), strict=True):
+            for axis in [(..., 0), (..., 1)] if values.ndim > 2 else [...]:  # Long rows copy fast.
+                everybody[axis][shielded] = values[axis].T
+            for info, own in zip(infos, self._tensor(everybody).unbind(), strict=True):
                 info[key] = own
         if not self.env.continuous_actions:
             for info, mask in zip(infos, self._masks(), strict=True):
@@ -101,7 +110,7 @@ class WorldShield:
         return masks
 
     def _tensor(self, array: Any) -> torch.Tensor:
-        return torch.from_numpy(array).to(self.env.device)
+        return torch.as_tensor(array, device=self.env.device)
 
     def _state(self) -> tuple[Floats, Floats, Floats]:
         assert self._layout

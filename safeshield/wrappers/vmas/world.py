@@ -75,22 +75,30 @@ def describe(env: Any, may_touch: list[tuple[str, str]]) -> Layout:
 
 def read_state(world: Any, parts: list[Part]) -> tuple[Floats, Floats, Floats]:
     """Positions, velocities in metres a step, and the angles of boxes, for each world and part."""
-    positions, velocities = np.zeros((2, world.batch_dim, len(parts), 2))
-    angles, bodies = np.zeros((world.batch_dim, len(parts))), world.entities
-    for i, (entity, owner, (x, y)) in enumerate(parts):
+    # As complex numbers, points are copied and turned several times faster.
+    shape, bodies = (world.batch_dim, len(parts)), world.entities
+    positions, velocities, angles = (
+        np.zeros(shape, complex),
+        np.zeros(shape, complex),
+        np.zeros(shape),
+    )
+    for i, (entity, owner, offset) in enumerate(parts):
         if owner is None:
-            positions[:, i] = x, y
+            positions[:, i] = complex(*offset)
             continue
         state = bodies[owner].state
-        positions[:, i] = numbers(state.pos)
+        positions[:, i] = as_complex(numbers(state.pos))
         if entity.box is not None:
             angles[:, i] = numbers(state.rot)[:, 0]
         elif bodies[owner].movable:
-            velocities[:, i] = numbers(state.vel)
-        if x or y:
-            cos, sin = np.cos(angles[:, i]), np.sin(angles[:, i])
-            positions[:, i] += np.column_stack([cos * x - sin * y, sin * x + cos * y])
-    return positions, velocities * world.dt, angles
+            velocities[:, i] = as_complex(numbers(state.vel))
+        if any(offset):
+            positions[:, i] += complex(*offset) * np.exp(1j * angles[:, i])
+    return positions[..., None].view(float), velocities[..., None].view(float) * world.dt, angles
+
+
+def as_complex(points: Any) -> Any:
+    return np.ascontiguousarray(points, float).view(complex)[..., 0]
 
 
 def numbers(values: Any) -> Any:
