@@ -123,7 +123,9 @@ class _Answer(NamedTuple):
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         extra, aims = 3 - dim, goals - positions
         problem = Problem(
-            *(pad(vectors, (0, extra)) for vectors in (-positions, aims, self._cut(aims))),
+            pad(-positions, (0, extra)),
+            pad(aims, (0, extra)),
+            pad(self._cut(aims), (0, extra)),
             pad(near - positions[np.searchsorted(bound, rows)], (0, extra, 0, 1)),
             pad((shapes + shapes.mT) / 2, (0, extra, 0, extra, 0, 1)),
         )
