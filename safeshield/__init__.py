@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
     from safeshield.robot.command import Command
     from safeshield.robot.controller import SafeController
-    from safeshield.robot.tracks import Measurement
+    from safeshield.robot.measurements import Measurement
+    from safeshield.robot.scans.scan import Scan
     from safeshield.robot.vehicle import Vehicle
     from safeshield.scenarios.loading import load_scenario
     from safeshield.scenarios.maps.ros import load_map
@@ -43,7 +44,7 @@ _HOMES = {
     "Command": "robot.command",
     "DoubleIntegrator": "shield.dynamics",
     "Ellipsoid": "geometry.sets",
-    "Measurement": "robot.tracks",
+    "Measurement": "robot.measurements",
     "Momentum": "shield.dynamics",
     "Pen": "tasks.pen",
     "Polygon": "geometry.polygons",
@@ -53,6 +54,7 @@ _HOMES = {
     "Report": "evaluation.report",
     "Result": "shield.result",
     "SafeController": "robot.controller",
+    "Scan": "robot.scans.scan",
     "Scenario": "scenarios.scenario",
     "Set": "geometry.sets",
     "SetFilter": "sensing.set_filter",
@@ -89,6 +91,7 @@ __all__ = [
     "Result",
     "SafeController",
     "SafeShieldError",
+    "Scan",
     "Scenario",
     "Set",
     "SetFilter",

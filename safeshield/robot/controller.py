@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +13,25 @@ from safeshield.errors import InputError
 from safeshield.geometry.sets import Ellipsoid
 from safeshield.policies.base import Policy
 from safeshield.policies.loading import load_policy
+from safeshield.robot.clock import Tick, number, read_clock
 from safeshield.robot.command import Command
 from safeshield.robot.following import shortened
+from safeshield.robot.instant import step_by_rule, step_in_cell, sudden_planner
+from safeshield.robot.measurements import Measurements, Report
 from safeshield.robot.pilot import Pilot
-from safeshield.robot.planning import Others
-from safeshield.robot.policy_driver import PolicyDriver
+from safeshield.robot.planning import Others, Planner
+from safeshield.robot.policy_driver import PolicyDriver, Senses
 from safeshield.robot.reference import Pose
-from safeshield.robot.tracks import Measurement, Tracks
+from safeshield.robot.scans.reasons import promise, what_holds
+from safeshield.robot.scans.scanner import LEAST_WIDTH, Premises, Scanner
+from safeshield.robot.tracks import Tracks
 from safeshield.robot.vehicle import Vehicle
-from safeshield.sensing.set_filter import SetFilter
 from safeshield.shield.bodies import body_axes, equivalent_range
 from safeshield.shield.engine import MARGIN
 from safeshield.shield.result import Cause, Result, Status
-from safeshield.shield.shield import Shield, project
+from safeshield.shield.shield import Shield
 
+_Tick = Tick  # Its name in the pickles of release 0.1.
 _HELD_BY = {
     Cause.AGENT: "Another robot is in the way.",
     Cause.OBSTACLE: "An obstacle is in the way.",
@@ -35,13 +40,15 @@ _HELD_BY = {
     Cause.UNSEEN: "Somebody who has not been seen could be in the way.",
     Cause.INVALID: "The position, or the controller's answer, held NaN or infinity.",
 }
+_HOLDING = Status.HELD, Status.INVALID
 
 
 class SafeController:
     """Any controller, made safe. Robots that each run one never collide, on any clocks.
 
     With no ``vehicle`` that holds only for a body that does at once just as it is told.
-    It compiles when it is made, so that the first tick is as quick as the rest.
+    It compiles when it is made, so that the first tick is as quick as the rest. What reads
+    scans compiles then only if ``least_width`` or ``blind_sector`` is given, or else at the first.
 
     Args:
         controller: A function ``(position, goal, neighbors)``, where ``neighbors`` maps names to
@@ -63,6 +70,10 @@ class SafeController:
             Until then its estimate grows. Use infinity, and `forget`, to decide for yourself.
         synchronized: Promise that all robots tick at the same instants. They may then come closer,
             since none has to allow for the others' motion during its tick.
+        least_width: For scans: nothing is thinner than this, 0.1 m by default. What lies between
+            two beams is unknown only where so much fits.
+        blind_sector: For scans: promise that nobody comes out of the directions that they leave
+            out, which add up to at most this many radians.
         options: ``margin``, ``obstacles`` and ``within``, as for `Shield`.
 
     Attributes:
@@ -71,6 +82,8 @@ class SafeController:
 
     vehicle: Vehicle | None = None
     _pilot: Pilot | None = None
+    _scanner: Scanner | None = None
+    _planner: Planner
     _their_tube, _cramped = 0.0, False
 
     def __init__(
@@ -89,6 +102,8 @@ class SafeController:
         latency: float = 0.0,
         forget_after: float = 2.0,
         synchronized: bool = False,
+        least_width: float | None = None,
+        blind_sector: float = 0.0,
         **options: Any,
     ) -> None:
         for name in options:
@@ -141,10 +156,13 @@ class SafeController:
         if vehicle:
             answers = "velocity" if self._driver else output
             self._pilot = Pilot(vehicle, self._shield, self._max_speed, answers)
-            self._pilot.compile()
-            self._tracks.compile()
-        project((0, 0), (1, 0), SetFilter(0.1).step(Ellipsoid.ball((1, 0), 0.1)))
-        self._last: _Tick | None = None
+            self._pilot.planner.compile()
+        self._tracks.compile(braking=bool(vehicle))
+        if least_width is not None or blind_sector or (self._driver and self._driver.needs_scans):
+            self._begin_scanning(least_width, blind_sector).compile()
+        elif not vehicle:
+            self._shield.filter(*np.zeros((2, min(self._shield._prepared))))
+        self._last: Tick | None = None
         self.ticks = self._interventions = self._holds = 0
         self._corrected = 0.0
 
@@ -178,17 +196,24 @@ class SafeController:
 
     @property
     def estimates(self) -> dict[Hashable, Ellipsoid]:
-        return {k: Ellipsoid(t.center, t.shape) for k, t in self._tracks.by_name.items()}
+        return self._tracks.estimates(len(self._last.position)) if self._last else {}
+
+    @property
+    def promise(self) -> str:
+        """What the robot guarantees with its settings, on ticks that are not ``UNGUARANTEED``."""
+        return promise(
+            self._their_speed, self._scanner.premises.blind_sector if self._scanner else 0
+        )
 
     def forget(self, name: Hashable) -> None:
         """Drop a neighbour that is known to have left."""
-        self._tracks.by_name.pop(name, None)
+        self._tracks.forget(name)
 
     def step(
         self,
         position: ArrayLike,
         goal: ArrayLike,
-        measurements: Mapping[Any, Ellipsoid | Measurement] | None,
+        measurements: Measurements,
         dt: float,
         *,
         now: float | None = None,
@@ -199,7 +224,8 @@ class SafeController:
         Args:
             position: The robot's own, now.
             goal: Passed on to the controller.
-            measurements: What was seen since the last tick, by name. None if there is no report.
+            measurements: What was seen since the last tick: ellipsoids or `Measurement`s by name or
+                in a list, and the latest `Scan` of each sensor. None if there is no report.
             dt: The longest that the command will be held. If the next tick is later, stop.
             now: A monotonic clock. Without it, the time since the last tick is taken to be the
                 longer of this ``dt`` and the last. If it goes back, this tick holds.
@@ -208,29 +234,61 @@ class SafeController:
         reported = self._reported(position, heading)
         position, dim, dt = reported.point, len(reported.point), self._tick_length(dt)
         last, goal = self._last, floats("goal", goal, dim)
-        if not isinstance(measurements, Mapping | None):
-            raise InputError(
-                f"measurements must map names to ellipsoids, got {measurements!r:.60}."
-            )
-        now, timed, fault = _read_clock(now, last.now if last else None)
+        report = None if measurements is None else self._tracks.reader.read(measurements, dim)
+        if report and report.scans and not self._scanner:
+            self._begin_scanning(None, 0.0)
+        if self._scanner and dim != 2:
+            raise InputError("A scan is flat, so it cannot keep a robot safe in 3D.")
+        now, timed, fault = read_clock(now, last)
         elapsed = timed if timed is not None else max(dt, last.dt) if last else 0.0
-        self._tracks.update(measurements, elapsed, dim, restart=bool(fault))
-        clear = self._clear_range(position, measurements, elapsed)
+        self._tracks.update(report, elapsed, dim, bool(fault))
+        if self._scanner:
+            self._scanner.update(report.scans if report else [], position, elapsed)
+        clear = self._clear_range(position, report, elapsed)
         # Noted first, so that the estimates' clock stays right if the controller raises.
-        self._last = _Tick(position, np.zeros(dim), dt, now, clear)
+        self._last = tick = Tick(position, np.zeros(dim), dt, now, clear)
         if self._pilot:
             held = last.dt if last and timed is None else elapsed
-            command = self._drive(self._pilot, reported, goal, held, fault)
+            command = self._drive(self._pilot, reported, goal, tick, held, fault)
         elif fault:
             result = self._shield.filter(position, position * math.nan)
             command = Command(np.zeros(dim), result)._having(reason=fault)
         else:
-            wish = self._wish(reported, goal, last.velocity if last else np.zeros(dim), 0.0)
+            wish = self._wish(reported, goal, (last or tick).velocity, elapsed, dt)
             step = wish - position if self._waypoints and not self._driver else wish * dt
-            result = self._filter(position, shortened(step, self._max_speed * dt), dt, clear)
-            self._last = self._last._replace(velocity=result.step / dt)
-            command = Command(result.step / dt, result)
-        return self._counted(command)
+            result = self._filter(tick, shortened(step, self._max_speed * dt))
+            tick.velocity[:] = velocity = result.step / dt
+            command = Command(velocity, result)
+        return self._counted(command, position)
+
+    def _begin_scanning(self, least_width: float | None, blind_sector: float) -> Scanner:
+        """From now on, space that no scan shows is not free."""
+        radius, vehicle = self._shield.radius, self.vehicle
+        if len(np.unique(radius)) > 1 or 2 not in self._shield._prepared:
+            raise InputError(
+                "A robot that goes by scans must be 2D, with one number as its radius."
+            )
+        if self._synchronized:
+            raise InputError("A robot that goes by scans cannot be synchronized. Leave that off.")
+        if amount("blind_sector", blind_sector) >= math.tau:
+            raise InputError(f"blind_sector must be in radians, below 2π, got {blind_sector:g}.")
+        premises = Premises(
+            float(radius.max()),
+            self._max_speed,
+            vehicle.position_error if vehicle else 0.0,
+            self._their_speed,
+            LEAST_WIDTH if least_width is None else amount("least_width", least_width, zero=False),
+            float(blind_sector),
+            self._latency,
+            self._tracks.forget_after,
+        )
+        self._planner = (
+            self._pilot.planner if self._pilot else sudden_planner(self._shield, self._max_speed)
+        )
+        self._planner.compile()
+        self._tracks.compile(braking=True)
+        self._scanner = Scanner(premises, self._shield._obstacles)
+        return self._scanner
 
     def _reported(self, position: ArrayLike, heading: float | None) -> Pose:
         point = floats("position", position, None).copy()
@@ -242,7 +300,7 @@ class SafeController:
         if wheeled and dim != 2:
             raise InputError("A differential drive moves in 2D, but position is 3D.")
         self._shield._for("position", dim)
-        return Pose(point, 0.0 if heading is None else _number("heading", heading))
+        return Pose(point, 0.0 if heading is None else number("heading", heading))
 
     def _tick_length(self, dt: float) -> float:
         """``dt``, if the robot can work with it."""
@@ -270,79 +328,82 @@ class SafeController:
             dt += vehicle.delay + (vehicle.max_hold or 0.0)
         return least + (0.0 if self._synchronized else self._their_speed * dt)
 
-    def _counted(self, command: Command) -> Command:
-        result = command.result
-        holds = result.status in (Status.HELD, Status.INVALID)
+    def _counted(self, command: Command, position: Floats) -> Command:
+        result, stopped = command.result, bool(self._pilot and self._pilot.stop)
+        holds = result.status in _HOLDING
         self.ticks += 1
         self._interventions += result.intervened
-        self._holds += holds or bool(self._pilot and self._pilot.stop)
+        self._holds += holds or stopped
         self._corrected += result.correction
-        if holds and not command.reason:
-            command._having(reason=_HELD_BY.get(result.cause, ""))
-        return command
+        why, scanner = "", self._scanner
+        if scanner and not stopped:
+            stuck = holds or (result.status == Status.UNGUARANTEED and result.intervened)
+            why = what_holds(scanner, result, position) if stuck else scanner.fault
+        if holds and not (why or command.reason):
+            why = _HELD_BY.get(result.cause, "")
+        return command._having(reason=f"{command.reason} {why}".strip()) if why else command
 
     def _drive(
-        self, pilot: Pilot, reported: Pose, goal: Floats, elapsed: float, fault: str
+        self, pilot: Pilot, reported: Pose, goal: Floats, tick: Tick, elapsed: float, fault: str
     ) -> Command:
-        assert self._last
-        position, _, dt, _, clear = self._last
-        if not math.isfinite(sum(position) + reported.heading):
+        if not math.isfinite(sum(tick.position.tolist()) + reported.heading):
             fault = "The position or the heading held NaN or infinity."
         pilot.pass_time(reported, elapsed, fault)
         if pilot.stop:
-            return pilot.stop.command(position, pilot.wheeled)
-        wish = self._wish(reported, goal, pilot.velocity(reported.heading), elapsed)
-        tables = self._tracks.tables(len(position), dt, self._their_tube)
-        clear -= pilot.vehicle.position_error
-        others = Others(*tables, position, clear, self._their_speed, self._their_tube)
-        return pilot.command(reported.heading, wish, others, elapsed, dt)
+            return pilot.stop.command(tick.position, pilot.wheeled)
+        wish = self._wish(reported, goal, pilot.velocity(reported.heading), elapsed, tick.dt)
+        others = self._others(tick, tick.clear - pilot.vehicle.position_error)
+        return pilot.command(reported.heading, wish, others, elapsed, tick.dt)
 
-    def _clear_range(self, position: Floats, measurements: Any, elapsed: float) -> float:
-        """How far away everybody is who has no estimate."""
-        if measurements is not None:
-            ages = [getattr(value, "age", None) or 0.0 for value in measurements.values()]
-            return self._range - (self._their_speed + self._max_speed) * max([self._latency, *ages])
-        if self._last is None or self._range == math.inf:
+    def _clear_range(self, position: Floats, report: Report | None, elapsed: float) -> float:
+        """How far away everybody is who has no estimate, and is in no scan's charge."""
+        if report is not None:
+            return self._range - (self._their_speed + self._max_speed) * report.oldest
+        if self._range == math.inf:
+            return math.inf if self._scanner else 0.0
+        if self._last is None:
             return 0.0
-        moved = float(np.linalg.norm(position - self._last.position))
+        moved = math.dist(position, self._last.position)
         return self._last.clear - moved - self._their_speed * elapsed
 
-    def _wish(self, reported: Pose, goal: Floats, velocity: Floats, elapsed: float) -> Floats:
+    def _wish(
+        self, reported: Pose, goal: Floats, velocity: Floats, elapsed: float, dt: float
+    ) -> Floats:
         """The controller's answer. A policy's is a velocity."""
-        assert self._last
         if self._driver:
-            tracks = self._tracks.by_name.values()
-            return self._driver(reported, goal, velocity, tracks, elapsed, self._last.dt)
-        answer = self._controller(reported.point.copy(), goal.copy(), self.estimates)
+            senses = Senses(self._tracks.rows, self._scanner, float(self._their_size.max()))
+            return self._driver(reported, goal, velocity, senses, elapsed, dt)
+        estimates = self._tracks.estimates(len(goal))
+        answer = self._controller(reported.point.copy(), goal.copy(), estimates)
         return floats("The controller's answer", answer, len(goal))
 
-    def _filter(self, position: Floats, step: Floats, dt: float, clear: float) -> Result:
-        tracks, dim = list(self._tracks.by_name.values()), len(position)
-        overlap = 0.0 if self._synchronized else dt
-        # The shield itself grows a bystander by its step.
-        ahead = np.array([0.0 if track.latest.bystander else overlap for track in tracks])
-        radii = [body_axes("A neighbour's radius", t.latest.radius, (), dim)[:dim] for t in tracks]
-        clear -= self._their_speed * overlap + self._their_tube
-        if clear < math.inf:
-            own = body_axes("radius", self._shield.radius, (), dim)[:dim]
-            other = body_axes("neighbor_radius", self._their_size, (), dim)[:dim]
-            clear = equivalent_range(clear, own, other, self._margin)
-        return self._shield.filter(
-            position,
-            position + step,
-            self._tracks.ahead(ahead, self._their_tube),
-            neighbor_radii=np.reshape(radii, (-1, dim)),
-            bystander_steps=[t.speed * dt if t.latest.bystander else None for t in tracks],
-            clear_range=clear,
-        )
+    def _filter(self, tick: Tick, step: Floats) -> Result:
+        position, _, dt, _, clear = tick
+        if self._scanner:
+            return step_by_rule(self._planner, position, step, self._others(tick, clear), dt)
+        ahead = 0.0 if self._synchronized else dt
+        estimates = self._tracks.grown(ahead, self._their_tube, dt, len(position))
+        clear = self._for_twins(clear - self._their_speed * ahead - self._their_tube, len(position))
+        return step_in_cell(self._shield, position, step, estimates, clear)
 
+    def _others(self, tick: Tick, clear: float) -> Others:
+        """Everybody and everything that the braking rule must heed, beside the map."""
+        position, dt, speed, tube = tick.position, tick.dt, self._their_speed, self._their_tube
+        clear = self._for_twins(clear, len(position))
+        others = Others(*self._tracks.moving(dt, tube), position, clear, speed, tube)
+        if not self._scanner:
+            return others
+        start = self._pilot.start().point if self._pilot else position
+        matters = self._planner.reach(self._max_speed, others, dt)
+        return self._scanner.added_to(others, start, matters, dt)
 
-class _Tick(NamedTuple):
-    position: Floats
-    velocity: Floats
-    dt: float
-    now: float | None
-    clear: float
+    def _for_twins(self, clear: float, dim: int) -> float:
+        """The shield takes whoever is unseen to have the robot's own body."""
+        if not clear < math.inf or self._their_size.tolist() == self._shield.radius.tolist():
+            return clear
+        own = body_axes("radius", self._shield.radius, (), dim)[:dim]
+        other = body_axes("neighbor_radius", self._their_size, (), dim)[:dim]
+        return equivalent_range(clear, own, other, self._margin)
 
 
 def _checked_vehicle(vehicle: Vehicle | None, radius: ArrayLike, output: str) -> float:
@@ -358,20 +419,3 @@ def _checked_vehicle(vehicle: Vehicle | None, radius: ArrayLike, output: str) ->
             "about the middle of its axle."
         )
     return vehicle.tube if vehicle else 0.0
-
-
-def _number(name: str, value: Any) -> float:
-    return float(floats(name, np.reshape(value, -1), 1)[0])
-
-
-def _read_clock(now: float | None, last: float | None) -> tuple[float | None, float | None, str]:
-    """The time to remember, the time since the last tick if it is known, and what is wrong."""
-    if now is None:
-        return None, None, ""
-    if not math.isfinite(now := _number("now", now)):
-        return None, None, f"The clock read {now}."
-    if last is None or not math.isfinite(last):
-        return now, None, ""
-    if now < last:
-        return now, None, f"The clock went back from {last:g} to {now:g}."
-    return now, now - last, ""

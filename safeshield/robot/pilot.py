@@ -5,16 +5,13 @@ import math
 import numpy as np
 
 from safeshield._checks import Floats
-from safeshield._compile import Record
-from safeshield.geometry.table import SET
 from safeshield.robot.command import Command
 from safeshield.robot.following import ACCELERATION_SHARE, SPEED_SHARE, Follower, WheeledFollower
 from safeshield.robot.planning import Decision, Others, Planner, Request
 from safeshield.robot.reference import Pose, Reference, facing
 from safeshield.robot.stopping import Stop
 from safeshield.robot.vehicle import Vehicle
-from safeshield.shield.braking.records import new_motions
-from safeshield.shield.result import Cause, Result, Status
+from safeshield.shield.result import Result, Status
 from safeshield.shield.shield import Shield
 
 _LATE = 1.25  # With no max_hold, a tick after this many times dt is late. The tube covers less.
@@ -40,19 +37,18 @@ class Pilot:
 
     def __init__(self, vehicle: Vehicle, shield: Shield, max_speed: float, output: str) -> None:
         self.vehicle, self.wheeled = vehicle, vehicle.max_turn_rate is not None
-        self._planner, self._max_speed, self._output = Planner(vehicle, shield), max_speed, output
+        self.planner, self._max_speed, self._output = Planner(vehicle, shield), max_speed, output
         self.stop: Stop | None = Stop(vehicle, "", 0.0, moving=0.0)
         self.violations = self.late_ticks = 0
         self._time, self._dt, self._clear = 0.0, math.inf, False
 
-    def compile(self) -> None:
-        rest = np.zeros(min(self._planner.dims))
-        nobody = Others(np.zeros(0, SET), new_motions(0, 0.0), rest, math.inf, 0.0, 0.0)
-        self._planner.decide(Request(Pose(rest, 0.0), rest, rest, 1.0), nobody, 0.0, 1.0, False)
-
     def velocity(self, heading: float) -> Floats:
         """The reference's latest, in the world's axes."""
         return self._rates[0] * facing(heading) if self.wheeled else self._rates
+
+    def start(self) -> Pose:
+        """Where the reference is when the next command begins to act."""
+        return self._reference.pose(self._time + self.vehicle.delay)
 
     def pass_time(self, reported: Pose, elapsed: float, fault: str) -> None:
         """Check what has happened since the last tick. ``fault`` is one that the caller found."""
@@ -75,14 +71,14 @@ class Pilot:
         agility, self._dt = agility if self._dt < math.inf else 1.0, dt
         start = self._reference.pose(acts)
         request = self._request(start, wish, agility, dt)
-        decision = self._planner.decide(request, others, acts, dt, self.wheeled)
+        decision = self.planner.decide(request, others, acts, dt, self.wheeled)
         self._clear |= decision.clear
         self._move(decision, start, others)
         end = self._reference.pose(acts + dt)
         self._rates = self._follower.rates_between(start, end, dt)
         sent = self._follower.command(start, self._rates, dt)
         velocity = sent[0] * facing(heading) if self.wheeled else sent.copy()
-        command = Command(velocity, self._result(decision.agent, start, end))
+        command = Command(velocity, self._result(decision.result, start, end))
         if self.wheeled:
             command._having(linear=float(sent[0]), angular=float(sent[1]))
         reason = "" if self._clear else _UNCLEAR
@@ -144,19 +140,18 @@ class Pilot:
         if abs(error) <= _SLIDE_FROM * self.vehicle.tracking_error + _ROUNDING:
             return resting
         sideways = Request(start, 0 * side, side * error / plan.tick, _SLIDE_SPEED)
-        slide = self._planner.decide(sideways, others, plan.time, plan.tick, wheeled=False)
+        slide = self.planner.decide(sideways, others, plan.time, plan.tick, wheeled=False)
         return slide._replace(spin=resting.spin) if slide.certified else resting
 
-    def _result(self, agent: Record, start: Pose, end: Pose) -> Result:
-        status = Status(agent["status"])
+    def _result(self, step: Result, start: Pose, end: Pose) -> Result:
         return Result(
             end.point,
-            status if self._clear else Status.UNGUARANTEED,
-            status != Status.UNCHANGED,
-            float(agent["correction"]),
-            Cause(agent["cause"]),
+            step.status if self._clear else Status.UNGUARANTEED,
+            step.intervened,
+            step.correction,
+            step.cause,
             end.point - start.point,
-            agent["proposed"][: len(end.point)].copy(),
+            step.proposed,
             end.heading - start.heading,
-            float(agent["advance"]),
+            step.advance,
         )

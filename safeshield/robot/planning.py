@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from safeshield._checks import Floats
-from safeshield._compile import Record, Table
+from safeshield._compile import Table
+from safeshield.geometry.table import SET
 from safeshield.robot.following import ACCELERATION_SHARE, TURN_SHARE
 from safeshield.robot.reference import Plan, Pose, facing
 from safeshield.robot.vehicle import Vehicle
 from safeshield.shield.braking.brakes import Brakes
-from safeshield.shield.braking.records import new_vehicles
+from safeshield.shield.braking.records import new_motions, new_vehicles
 from safeshield.shield.dynamics import Braking, DifferentialDrive, DoubleIntegrator
 from safeshield.shield.records import AGENT
-from safeshield.shield.shield import Shield
+from safeshield.shield.result import Result
+from safeshield.shield.shield import Shield, result_of
 
 
 class Others(NamedTuple):
@@ -26,6 +28,7 @@ class Others(NamedTuple):
         clear: Whoever has no row is at least this far from ``origin``,
         speed: moves at most this many metres a second,
         tube: and has at most this tube.
+        cone: If given, the middle and the half-angle of the directions that a plan may take.
     """
 
     estimates: Table
@@ -34,6 +37,7 @@ class Others(NamedTuple):
     clear: float
     speed: float
     tube: float
+    cone: tuple[float, float] | None = None
 
 
 class Request(NamedTuple):
@@ -56,9 +60,9 @@ class Request(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """The rule's answer: a row of `AGENT`, and the arguments of `Reference.adopt`."""
+    """The rule's answer: that of one step, and the arguments of `Reference.adopt`."""
 
-    agent: Record
+    result: Result
     certified: bool
     clear: bool
     plan: Plan
@@ -71,7 +75,12 @@ class Planner:
     """The braking rule for one vehicle, among the obstacles of its shield."""
 
     def __init__(self, vehicle: Vehicle, shield: Shield) -> None:
-        self._vehicle, self._shield, self.dims = vehicle, shield, list(shield._prepared)
+        self._vehicle, self._shield = vehicle, shield
+
+    def compile(self) -> None:
+        rest = np.zeros(min(self._shield._prepared))
+        nobody = Others(np.zeros(0, SET), new_motions(0, 0.0), rest, math.inf, 0.0, 0.0)
+        self.decide(Request(Pose(rest, 0.0), rest, rest, 1.0), nobody, 0.0, 1.0, False)
 
     def decide(
         self, request: Request, others: Others, time: float, dt: float, wheeled: bool
@@ -80,7 +89,8 @@ class Planner:
         (point, heading), dim = request.start, len(request.wish)
         engine, template = self._shield._for("position", dim)
         dynamics = self._dynamics(dt, wheeled)
-        agents = np.frombuffer(bytearray(template), AGENT)
+        row = bytearray(template)
+        agents = np.frombuffer(row, AGENT)
         vehicles = self._vehicles(dynamics, request, others, dt)
         agent, vehicle = agents[0], vehicles[0]
         agent["position"][:dim], agent["goal"][:dim] = point, point + request.wish * dt
@@ -99,7 +109,18 @@ class Planner:
             length, direction = abs(vehicle["speed"]), facing(heading) * np.sign(vehicle["speed"])
         plan = Plan(time, float(length) / dt, float(vehicle["slowing"]) / dt**2, dt)
         bend = (turn / length, 0.0) if length else (0.0, turn / dt)
-        return Decision(agent, vehicle["certified"], vehicle["is_clear"], plan, direction, *bend)
+        result = result_of(row, np.frombuffer(row), dim)
+        return Decision(result, vehicle["certified"], vehicle["is_clear"], plan, direction, *bend)
+
+    def reach(self, max_speed: float, others: Others, dt: float) -> float:
+        """From farther than this, nobody can restrict any plan."""
+        vehicle = self._vehicle
+        braking = max_speed / (ACCELERATION_SHARE * vehicle.max_acceleration)
+        braking = max(braking, (vehicle.max_turn_rate or 0.0) / vehicle.max_turn_acceleration)
+        waiting = vehicle.delay + dt + (vehicle.max_hold or 0.0)
+        way = max_speed * (waiting + braking / 2) + others.speed * (waiting + braking)
+        bodies = 2 * (float(self._shield.radius.max()) + vehicle.tube + others.tube)
+        return 1.01 * (way + bodies + self._shield._margin)
 
     def _dynamics(self, dt: float, wheeled: bool) -> Braking:
         vehicle = self._vehicle
@@ -114,6 +135,11 @@ class Planner:
         rows["delay"], rows["overrun"] = vehicle.delay / dt, (vehicle.max_hold or 0.0) / dt
         rows["tube"], rows["unseen_tube"] = vehicle.tube, others.tube
         rows["agility"], rows["twist"] = request.agility, request.twist
+        if others.cone:
+            rows["view"][0, :2], rows["view_cosine"] = (
+                facing(others.cone[0]),
+                math.cos(others.cone[1]),
+            )
         if request.clear_in is not None:
             rows["clear_in"] = request.clear_in / dt
         return rows

@@ -2,29 +2,41 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from safeshield._checks import Floats
+from safeshield._compile import Table
 from safeshield.errors import InputError
+from safeshield.geometry.table import padded
 from safeshield.policies.base import Policy
 from safeshield.policies.saved import required_size
 from safeshield.robot.following import ACCELERATION_SHARE
 from safeshield.robot.reference import Pose, facing
-from safeshield.robot.tracks import Track
+from safeshield.robot.scans.scanner import Scanner
+from safeshield.robot.scans.sight import Sight, look, nearest_points, ranges_along
+from safeshield.robot.track_kernels import new_tracks
 from safeshield.robot.vehicle import Vehicle
 from safeshield.scenarios.scenario import Scenario
 from safeshield.sensing.rng import spawn_seeds
 from safeshield.shield.engine import Engine
 from safeshield.shield.records import AGENT
 from safeshield.shield.shield import Shield
-from safeshield.simulation.observation import decode_observation, observation_size
+from safeshield.simulation.observation import Observation, decode_observation, observation_size
 from safeshield.simulation.planning.waypoints import observe_obstacles
 
 _DEFAULTS = Scenario()
 _VIEW = 6.5  # In radii, as in the simulator at its default sizes.
+_ENTRIES = {2: [0, 1, 3], 3: [0, 1, 2, 3, 4, 5]}  # Of a `SET`'s shape, in an observation.
+
+
+class Senses(NamedTuple):
+    """Rows of `TRACK`, any scans, and the radius of a neighbour that only those show."""
+
+    tracks: Table
+    scanner: Scanner | None
+    their_radius: float
 
 
 class PolicyDriver:
@@ -36,6 +48,7 @@ class PolicyDriver:
     """
 
     _vehicle: Vehicle | None = None
+    _sight: Sight | None = None
 
     def __init__(
         self, policy: Policy, shield: Shield, max_speed: float, vehicle: Vehicle | None = None
@@ -47,37 +60,37 @@ class PolicyDriver:
         self._view = _VIEW * radius
         self._size = required_size(policy)
 
+    @property
+    def needs_scans(self) -> bool:
+        return self._policy.lidar > 0
+
     def compile(self) -> None:
+        nothing = Senses(new_tracks(0, True), None, 0.0)
         for dim in (2, 3):
             # The policy or the shield may have the other dimension.
             with contextlib.suppress(InputError):
-                self._ask(Pose(np.zeros(dim), 0.0), np.ones(dim), np.zeros(dim), [], 0.1)
+                self._ask(Pose(np.zeros(dim), 0.0), np.ones(dim), np.zeros(dim), nothing, 0.0, 0.1)
         self._policy.reset(spawn_seeds(None, 1))
 
     def __call__(
-        self,
-        pose: Pose,
-        goal: Floats,
-        velocity: Floats,
-        tracks: Iterable[Track],
-        elapsed: float,
-        dt: float,
+        self, pose: Pose, goal: Floats, velocity: Floats, senses: Senses, elapsed: float, dt: float
     ) -> Floats:
         if not self._vehicle:
-            return self._ask(pose, goal, velocity, tracks, dt)
+            return self._ask(pose, goal, velocity, senses, elapsed, dt)
         self._waited += elapsed
         if self._waited + elapsed / 2 >= self._step / self._max_speed:
-            self._answer, self._waited = self._ask(pose, goal, velocity, tracks, dt), 0.0
+            self._answer = self._ask(pose, goal, velocity, senses, self._waited, dt)
+            self._waited = 0.0
         return self._answer
 
     def _ask(
-        self, pose: Pose, goal: Floats, velocity: Floats, tracks: Iterable[Track], dt: float
+        self, pose: Pose, goal: Floats, velocity: Floats, senses: Senses, elapsed: float, dt: float
     ) -> Floats:
-        position, vehicle = pose.point, self._vehicle
+        position, vehicle, beams = pose.point, self._vehicle, self._policy.lidar
         dim, seconds = len(position), self._step / self._max_speed
-        size = self._size or observation_size(dim, _DEFAULTS.n_neighbors, brakes=bool(vehicle))
+        size = self._size or observation_size(dim, _DEFAULTS.n_neighbors, bool(vehicle)) + beams
         flat = np.zeros(size, np.float32)
-        seen = decode_observation(flat)
+        seen = decode_observation(flat, beams)
         if seen.dim != dim:
             raise InputError(f"The policy is {seen.dim}D, but the robot is {dim}D.")
         seen.goal[:], seen.velocity[:] = goal - position, velocity * seconds
@@ -86,16 +99,27 @@ class PolicyDriver:
             seen.heading[:2] = facing(pose.heading)
         if seen.limits is not None:
             seen.limits[:] = self._limits(seconds, dt)
-        nearest = sorted(tracks, key=lambda track: float(np.linalg.norm(track.center - position)))
-        rows, columns = (
-            ([0, 1, 0], [0, 1, 1]) if dim == 2 else ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
-        )
-        for k, track in enumerate(nearest[: len(seen.centers)]):
-            seen.centers[k], seen.entries[k] = track.center - position, track.shape[rows, columns]
-            seen.velocities[k] = track.velocity * seconds
-            seen.neighbor_axes[k] = track.latest.radius
         self._add_obstacles(self._shield._for("position", dim)[0], position, flat)
+        tracks, scanner = senses.tracks, senses.scanner
+        if scanner:
+            self._sight = look(scanner, senses.their_radius, self._sight, elapsed)
+            tracks = _with_bodies(tracks, self._sight, senses.their_radius)
+            self._add_surfaces(seen, self._sight, position)
+        if scanner and beams:
+            far = self._policy.lidar_range
+            flat[-beams:] = ranges_along(scanner, position, pose.heading, beams, far)
+        _add_neighbors(seen, tracks, position, seconds)
         return self._policy(flat) * self._max_speed
+
+    def _add_surfaces(self, seen: Observation, sight: Sight, position: Floats) -> None:
+        """The map's points keep their slots only where the scans have none like them."""
+        radius, slots = float(self._shield.radius.max()), len(seen.obstacles)
+        points = nearest_points(sight.surfaces, position, radius, self._view, slots)
+        for mapped in seen.obstacles[seen.obstacle_mask]:
+            if all(math.dist(mapped, point) > radius for point in points):
+                points.append(mapped)
+        points = sorted(points, key=lambda point: math.hypot(*point))[:slots]
+        seen.obstacles[:] = points + [np.zeros(2)] * (slots - len(points))
 
     def _limits(self, seconds: float, dt: float) -> tuple[float, float, float]:
         """The acceleration, delay and tube that a simulated body would need to behave alike."""
@@ -113,3 +137,26 @@ class PolicyDriver:
             observe_obstacles(
                 np.ones(1, bool), body, near, engine.vertices, work, self._view, len(position), out
             )
+
+
+def _with_bodies(tracks: Table, sight: Sight, radius: float) -> Table:
+    """The tracks, and the bodies in a scan that have none."""
+    known, bodies = tracks["set"]["center"][:, :2], new_tracks(len(sight.centers), False)
+    bodies["set"]["center"] = padded(sight.centers)
+    bodies["set"]["shape"][:, :2], bodies["body"][:, :2] = sight.doubt**2, radius
+    bodies["velocity"][:, :2] = sight.velocities
+    if not len(tracks):
+        return bodies
+    apart = np.linalg.norm(sight.centers[:, None] - known, axis=-1).min(axis=1)
+    return np.concatenate([tracks, bodies[apart > radius]])
+
+
+def _add_neighbors(seen: Observation, tracks: Table, position: Floats, seconds: float) -> None:
+    dim = len(position)
+    offsets = tracks["set"]["center"][:, :dim] - position
+    order = np.square(offsets).sum(axis=1).argsort(kind="stable")[: len(seen.centers)]
+    nearest, count = tracks[order], len(order)
+    seen.centers[:count] = offsets[order]
+    seen.entries[:count] = nearest["set"]["shape"][:, _ENTRIES[dim]]
+    seen.velocities[:count] = nearest["velocity"][:, :dim] * seconds
+    seen.neighbor_axes[:count] = nearest["body"][:, :dim]

@@ -1,73 +1,44 @@
-"""A robot's estimates of its neighbours, by name and in seconds."""
+"""A robot's estimates of its neighbours, in seconds."""
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from safeshield._checks import Floats, amount, finite
+from safeshield._checks import Floats
 from safeshield._compile import Table
-from safeshield.errors import InputError
 from safeshield.geometry.sets import Ellipsoid
-from safeshield.geometry.table import SAME_BODY, SET, pack_ellipsoids
-from safeshield.sensing.set_filter import SetFilter
-from safeshield.sensing.velocity_filter import VELOCITY, update_velocities
-from safeshield.shield.bodies import body_axes
-from safeshield.shield.braking.records import new_motions
+from safeshield.geometry.table import SET, shape_matrices
+from safeshield.robot.association import pair
+from safeshield.robot.measurements import DETECTION, Measurement, Reader, Report
+from safeshield.robot.track_kernels import (
+    TRACK,
+    advance_tracks,
+    new_tracks,
+    write_grown,
+    write_moving,
+)
+from safeshield.shield.braking.records import MOTION
 
-_VELOCITY_TIME = 0.3  # Seconds over which a neighbour's velocity is averaged.
-_PER_METRE = SetFilter(1.0)  # Its steps are then the distances that neighbours can have moved.
+__all__ = ["Measurement", "Tracks"]
 
-
-@dataclass(frozen=True)
-class Measurement:
-    """Where a neighbour was seen, with what else is known of it.
-
-    Attributes:
-        ellipsoid: Held the neighbour's centre ``age`` seconds ago.
-        age: By default the robot's ``latency``.
-        radius: Of its body, or its semi-axes. By default the robot's ``neighbor_radius``.
-        max_speed: In metres a second. By default the robot's ``neighbor_speed``.
-        bystander: Whether it moves without a shield.
-        velocity: Its own at that time, in the world's axes, for a robot with a
-            ``neighbor_acceleration``,
-        velocity_error: and the most by which that can be wrong.
-    """
-
-    ellipsoid: Ellipsoid
-    age: float | None = None
-    radius: Any = None
-    max_speed: float | None = None
-    bystander: bool = False
-    velocity: Any = None
-    velocity_error: float = 0.0
-
-
-@dataclass
-class Track:
-    latest: Measurement
-    speed: float
-    center: Floats
-    shape: Floats
-    velocity: Floats
-    silence: float = 0.0
-    bounds: Table | None = None  # A row of `VELOCITY`.
+_NOTHING = np.frombuffer(b"", DETECTION)
 
 
 class Tracks:
-    """One set-membership filter for each neighbour.
+    """One set for each neighbour, which holds it whether or not it was seen just now.
 
     Args:
         blur: By how much to grow every measurement: the error in the robot's own position.
         acceleration: The most that anybody has. If it is finite, velocities are bounded too.
 
     Attributes:
+        rows: Of `TRACK`,
+        names: and their names. Those that came without one get one here.
         conflicts: How many measurements missed their prediction, which proves a bound wrong.
     """
-
-    _blur, _acceleration = 0.0, math.inf
 
     def __init__(
         self,
@@ -78,138 +49,157 @@ class Tracks:
         blur: float = 0.0,
         acceleration: float = math.inf,
     ) -> None:
-        self._blur, self._acceleration = blur, acceleration
-        self._usual = {"max_speed": speed, "radius": radius, "age": latency}
-        self._forget_after = forget_after
-        self.by_name: dict[Hashable, Track] = {}
-        self.conflicts = 0
+        self.reader = Reader(speed, radius, latency, acceleration < math.inf)
+        self.forget_after, self._blur, self._acceleration = forget_after, blur, acceleration
+        self.rows, self._in_order = new_tracks(0, True), np.arange(0)
+        self.names: list[Hashable] = []
+        self.conflicts = self._unnamed = 0
+
+    @staticmethod
+    def compile(braking: bool) -> None:
+        trial = Tracks(0.0, np.zeros(()), 0.0, 0.0)
+        trial.update(None, 0.0, 2)
+        _ = trial.moving(1.0, 0.0) if braking else trial.grown(0.0, 0.0, 1.0, 2)
 
     def update(
-        self,
-        measurements: Mapping[Any, Ellipsoid | Measurement] | None,
-        elapsed: float,
-        dim: int,
-        restart: bool = False,
+        self, report: Report | None, elapsed: float, dim: int, restart: bool = False
     ) -> None:
         """Let time pass and take in what was seen. In an outage, None, nobody is forgotten.
 
         Args:
             restart: Whether ``elapsed`` is a guess, so that what is seen replaces what was known.
         """
-        seen = {k: self._completed(_checked(k, v, dim)) for k, v in (measurements or {}).items()}
-        tracks = self.by_name
-        for name, value in seen.items():
-            if value.velocity is not None and self._acceleration == math.inf:
-                raise InputError(
-                    f"The velocity of {name!r} is of no use unless the robot has a vehicle and a "
-                    "finite neighbor_acceleration."
-                )
-        for name, value in seen.items():
-            speed = value.max_speed or 0.0
-            if name not in tracks or restart:
-                unknown = np.full(dim, math.nan)
-                tracks[name] = Track(value, speed, unknown, np.eye(dim), np.zeros(dim))
-            tracks[name].latest, tracks[name].speed, tracks[name].silence = value, speed, 0.0
-        if not tracks:
-            return
-        speeds = np.array([track.speed for track in tracks.values()])
-        latest = [track.latest for track in tracks.values()]
-        # A late measurement is first grown to the present, so their order does not matter.
-        centers, shapes, _ = _PER_METRE.step_batch(
-            [value.ellipsoid.center for value in latest],
-            [value.ellipsoid.shape for value in latest],
-            steps=speeds * [value.age for value in latest] + self._blur,
+        if report is None:
+            seen_as = np.full(len(self.rows), -1)
+        elif report.names is None:
+            seen_as = self._associate(report.rows, elapsed)
+        else:
+            seen_as = self._in_order if report.names == self.names else self._look_up(report.names)
+        seen, silent = (_NOTHING, 0.0) if report is None else (report.rows, elapsed)
+        conflicts, longest = advance_tracks(
+            self.rows, seen, seen_as, elapsed, silent, self._blur, self._acceleration, restart, dim
         )
-        centers[[name not in seen for name in tracks]] = math.nan
-        new = _PER_METRE.step_batch(*self._stacked(), centers, shapes, steps=speeds * elapsed)
-        self.conflicts += int((~new.consistent).sum())
-        for (name, track), center, shape in zip(list(tracks.items()), *new[:2], strict=True):
-            if name in seen and np.isfinite(track.center).all():
-                moved = center - track.center - track.velocity * elapsed
-                track.velocity = track.velocity + moved / (elapsed + _VELOCITY_TIME)
-            track.center, track.shape = center, shape
-            if name not in seen and measurements is not None:
-                track.silence += elapsed
-                if track.silence > self._forget_after:
-                    del tracks[name]
-        if tracks and self._acceleration < math.inf:
-            self._bound_velocities(seen, elapsed, dim)
+        self.conflicts += conflicts
+        if longest > self.forget_after:
+            self._keep((self.rows["silence"] <= self.forget_after) | (seen_as >= 0))
 
-    def tables(self, dim: int, dt: float, tube: float) -> tuple[Table, Table]:
-        """Rows of `SET` and of `MOTION`, in steps of ``dt``, for robots with that tube."""
-        tracks = list(self.by_name.values())
-        rows = self._rows(dim)
-        motions = new_motions(len(tracks), [track.speed * dt for track in tracks])
-        unshielded = np.array([track.latest.bystander for track in tracks], bool)
-        rows["reach"] = np.where(unshielded, motions["max_step"], -1.0)
-        motions["tube"] = tube * ~unshielded
-        for row, track in zip(rows, tracks, strict=True):
-            row["body"] = body_axes("A neighbour's radius", track.latest.radius, (), dim)
-        if tracks and self._acceleration < math.inf:
-            bounds = np.concatenate([track.bounds for track in tracks])
-            motions["velocity"] = bounds["velocity"] * dt
-            motions["velocity_error"] = bounds["error"] * dt
-            motions["max_acceleration"] = self._acceleration * dt**2
-        return rows, motions
+    def forget(self, name: Hashable) -> None:
+        self._keep(np.array([known != name for known in self.names], bool))
 
-    def compile(self) -> None:
-        if self._acceleration < math.inf:
-            nothing = np.zeros(0, VELOCITY)
-            update_velocities(nothing, np.zeros(0, SET), nothing, 0.0, 0.0)
+    def estimates(self, dim: int) -> dict[Hashable, Ellipsoid]:
+        data, found, at = self.rows.tobytes(), {}, 0
+        for name in self.names:
+            found[name] = estimate = object.__new__(_Estimate)
+            estimate._row, estimate.dim = data[at : at + _SET_BYTES], dim
+            at += _TRACK_BYTES
+        return found  # type: ignore[return-value]
 
-    def ahead(self, seconds: Floats | float, tube: float = 0.0) -> list[Ellipsoid]:
-        """For each neighbour, a set that holds it and its reference until that much later."""
-        if not self.by_name:
-            return []
-        speeds = np.array([track.speed for track in self.by_name.values()])
-        tubes = np.array([tube * (not track.latest.bystander) for track in self.by_name.values()])
-        centers, shapes, _ = _PER_METRE.step_batch(*self._stacked(), steps=speeds * seconds + tubes)
-        return list(map(Ellipsoid, centers, shapes))
-
-    def _rows(self, dim: int) -> Table:
-        rows, (centers, shapes) = np.zeros(len(self.by_name), SET), self._stacked()
-        stacked = np.reshape(centers, (-1, dim)), np.reshape(shapes, (-1, dim, dim))
-        pack_ellipsoids(rows, *stacked, np.ones(len(rows), bool), SAME_BODY)
+    def grown(self, ahead: float, tube: float, dt: float, dim: int) -> Table:
+        """Rows of `SET` that hold each neighbour and its reference for ``ahead`` seconds."""
+        rows = np.empty(len(self.rows), SET)
+        write_grown(self.rows, rows, ahead, tube, dt, dim)
         return rows
 
-    def _bound_velocities(self, seen: Mapping[Any, Measurement], elapsed: float, dim: int) -> None:
-        unknown = np.zeros(1, VELOCITY)
-        unknown["error"] = unknown["anchor_radius"] = math.inf
-        tracks, offers = self.by_name, unknown.repeat(len(self.by_name))
-        for offer, name in zip(offers, tracks, strict=True):
-            if (value := seen.get(name)) and value.velocity is not None:
-                offer["velocity"][:dim] = value.velocity
-                offer["error"] = value.velocity_error + self._acceleration * (value.age or 0.0)
-        bounds = np.concatenate(
-            [unknown if t.bounds is None else t.bounds for t in tracks.values()]
+    def moving(self, dt: float, tube: float) -> tuple[Table, Table]:
+        """Rows of `SET` and of `MOTION`, in steps of ``dt``, for robots with that tube."""
+        rows, motions = np.empty(len(self.rows), SET), np.empty(len(self.rows), MOTION)
+        write_moving(self.rows, rows, motions, self._acceleration, tube, dt)
+        return rows, motions
+
+    def _look_up(self, names: list[Hashable]) -> NDArray[np.int64]:
+        known, row_of = set(self.names), {name: row for row, name in enumerate(names)}
+        self._add([name for name in names if name not in known], named=True)
+        return np.array([row_of.get(name, -1) for name in self.names], np.int64)
+
+    def _associate(self, seen: Table, elapsed: float) -> NDArray[np.int64]:
+        if not (len(seen) or self.names):
+            return self._in_order
+        self._relieve_deputies(elapsed)
+        nameless = np.flatnonzero(~self.rows["named"])
+        old, details, sets = self.rows[nameless], seen["details"], seen["set"]
+        tracks, detections, sure = pair(
+            old["set"]["center"],
+            old["set"]["extent"] + old["speed"] * elapsed,
+            sets["center"],
+            sets["extent"] + details["speed"] * details["age"] + self._blur,
         )
-        update_velocities(bounds, self._rows(dim), offers, float(elapsed), self._acceleration)
-        for i, track in enumerate(tracks.values()):
-            track.bounds = bounds[i : i + 1]
+        seen_as = np.full(len(self.rows), -1)
+        seen_as[nameless[tracks[sure]]] = detections[sure]
+        if sure.sum() == len(seen):
+            return seen_as
+        deputies, newcomers = detections[~sure], np.setdiff1d(np.arange(len(seen)), detections)
+        first, count = len(self.rows), len(deputies) + len(newcomers)
+        self._add([f"unnamed {self._unnamed + k}" for k in range(count)], named=False)
+        self._unnamed += count
+        added = self.rows[first : first + len(deputies)]
+        added["deputy"], added["silence"] = True, old["silence"][tracks[~sure]] + elapsed
+        return np.concatenate([seen_as, deputies, newcomers])
 
-    def _completed(self, seen: Measurement) -> Measurement:
-        missing: Any = {k: usual for k, usual in self._usual.items() if getattr(seen, k) is None}
-        return replace(seen, **missing)
-
-    def _stacked(self) -> tuple[Any, Any]:
-        tracks = self.by_name.values()
-        return [track.center for track in tracks], [track.shape for track in tracks]
-
-
-def _checked(name: Hashable, value: Ellipsoid | Measurement, dim: int) -> Measurement:
-    seen = value if isinstance(value, Measurement) else Measurement(value)
-    if not isinstance(seen.ellipsoid, Ellipsoid):
-        raise InputError(
-            f"The measurement of {name!r} must be an Ellipsoid or a Measurement, got "
-            f"{value!r:.60}. For a position and a bound on its error use Ellipsoid.ball."
+    def _relieve_deputies(self, elapsed: float) -> None:
+        """Drop the nameless tracks that are due, and the deputies of all the others."""
+        rows = self.rows
+        due = (
+            ~rows["named"] & (rows["silence"] > 0) & (rows["silence"] + elapsed > self.forget_after)
         )
-    if seen.ellipsoid.dim != dim:
-        raise InputError(
-            f"The measurement of {name!r} is {seen.ellipsoid.dim}D, but the robot {dim}D."
+        if (due | rows["deputy"]).any():
+            keep, heirs = due == rows["deputy"], due & rows["deputy"]
+            rows["silence"][heirs], rows["deputy"] = 0.0, False
+            self._keep(keep)
+
+    def _add(self, names: list[Hashable], named: bool) -> None:
+        if names:
+            self.rows = np.concatenate([self.rows, new_tracks(len(names), named)], dtype=TRACK)
+            self.names, self._in_order = self.names + names, np.arange(len(self.rows))
+
+    def _keep(self, kept: NDArray[np.bool_]) -> None:
+        self.rows, self._in_order = self.rows[kept], np.arange(kept.sum())
+        self.names = [name for name, stays in zip(self.names, kept, strict=True) if stays]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "by_name" not in state:
+            vars(self).update(state)
+            return
+        usual = state["_usual"]  # Release 0.1 kept an object for each neighbour.
+        Tracks.__init__(
+            self, usual["max_speed"], usual["radius"], usual["age"], state["_forget_after"]
         )
-    amount(f"The age of {name!r}", seen.age or 0.0)
-    amount(f"The max_speed of {name!r}", seen.max_speed or 0.0)
-    if seen.velocity is not None:
-        finite(f"The velocity of {name!r}", seen.velocity, dim)
-        amount(f"The velocity_error of {name!r}", seen.velocity_error)
-    return seen
+        old = state["by_name"]
+        seen = {
+            name: Measurement(
+                Ellipsoid(t.center, t.shape), 0.0, t.latest.radius, t.speed, t.latest.bystander
+            )
+            for name, t in old.items()
+        }
+        dim = next((len(track.center) for track in old.values()), 2)
+        self.update(self.reader.read(seen, dim), 0.0, dim)
+        for row, track in zip(self.rows, old.values(), strict=True):
+            row["velocity"][:dim], row["silence"] = track.velocity, track.silence
+        self.conflicts = state["conflicts"]
+
+
+class Track:
+    """Receives a neighbour that release 0.1 pickled."""
+
+
+_SET_BYTES, _TRACK_BYTES = SET.itemsize, TRACK.itemsize
+
+
+class _Estimate(Ellipsoid):
+    """An ellipsoid that unpacks its row only if it is looked at, since most controllers do not."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        if name == f"_row_{self.dim}d":
+            return self._row
+        if name == "_center":
+            self._center = np.frombuffer(self._row, float, self.dim)
+            return self._center
+        if name == "_shape":
+            self._shape = shape_matrices(np.frombuffer(self._row, SET)["shape"][0], self.dim)
+            self._shape.flags.writeable = False
+            return self._shape
+        raise AttributeError(f"'Ellipsoid' object has no attribute {name!r}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ellipsoid, (self.center, self.shape)

@@ -308,12 +308,7 @@ class Shield:
         if estimates.envelopes and not self._brakes:
             self._close_in(engine, agents, estimates, dim)
         self._solve(engine, agents, estimates.rows, count, estimates.vertices, estimates.owners)
-        correction, turn, advance, status, cause = np.frombuffer(row, _SCALARS).item()
-        intervened = status != 0 and (status != Status.UNGUARANTEED or correction > 0)
-        return Result(
-            numbers[at["point"]], _STATUSES[status], intervened, correction, _CAUSES[cause],
-            numbers[at["step"]], numbers[at["proposed"]], turn, advance,
-        )  # fmt: skip
+        return result_of(row, numbers, dim)
 
     def _close_in(self, engine: Engine, agents: Table, estimates: Estimates, dim: int) -> None:
         """Cut the polytopes around intersections until the answer no longer depends on them."""
@@ -369,6 +364,17 @@ class Shield:
             agent["step"] = agent["point"] - agent["position"]
             agent["correction"] = np.linalg.norm(agent["step"] - agent["proposed"])
             agent["status"] = Status.PROJECTED if agent["step"].any() else Status.HELD
+
+
+def result_of(row: bytearray, numbers: Floats, dim: int) -> Result:
+    """The answer in one row of `AGENT`. ``numbers`` is the same row as floats."""
+    at = _VECTORS[dim]
+    correction, turn, advance, status, cause = np.frombuffer(row, _SCALARS).item()
+    intervened = status != 0 and (status != Status.UNGUARANTEED or correction > 0)
+    return Result(
+        numbers[at["point"]], _STATUSES[status], intervened, correction, _CAUSES[cause],
+        numbers[at["step"]], numbers[at["proposed"]], turn, advance,
+    )  # fmt: skip
 
 
 def project(

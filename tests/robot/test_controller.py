@@ -132,7 +132,8 @@ def test_an_sb3_model_drives_a_robot():
         ({"bob": (1, 2)}, 0.1, "measurement of 'bob' must be an Ellipsoid"),
         ({"bob": ball((1, 2, 3), 1)}, 0.1, "'bob' is 3D"),
         ({"bob": ss.Measurement(ball((1, 2), 1), age=-1)}, 0.1, "age of 'bob'"),
-        ([ball((1, 2), 1)], 0.1, "must map names"),
+        (ball((1, 2), 1), 0.1, "must map names"),
+        ([(1, 2)], 0.1, r"measurements\[0\] must be an Ellipsoid"),
         ({}, 0, "dt must be"),
     ],
 )

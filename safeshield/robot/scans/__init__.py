@@ -1,0 +1,1 @@
+"""From laser scans to the rows that the braking rule reads. docs/sensors.md has the proof."""

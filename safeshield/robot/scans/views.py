@@ -1,0 +1,114 @@
+"""A scan placed in the world: where its beams ran, and how wrong that can be."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from safeshield._checks import Floats
+from safeshield.robot.scans.scan import Scan
+
+_WIDEST_ANGLE_ERROR = 0.5  # Radians. Beyond it, a scan says too little of where anything is.
+_FLANK = math.pi / 3  # A robot's path keeps this far off the edges of a blind sector.
+
+
+class View(NamedTuple):
+    """Beams that run anticlockwise from the angle ``first``, ``step`` apart.
+
+    Attributes:
+        origin: Of the sensor, half-way through the sweep,
+        center: and of the robot then.
+        drift: How far from ``origin`` a beam can have begun, beside the robot's position error.
+        skew: The most by which an angle is wrong.
+        age: Of the oldest beam.
+    """
+
+    scan: Scan
+    ranges: Floats
+    first: float
+    step: float
+    origin: tuple[float, float]
+    center: tuple[float, float]
+    drift: float
+    skew: float
+    age: float
+
+    @property
+    def span(self) -> float:
+        return self.step * (len(self.ranges) - 1)
+
+
+def place(scan: Scan, here: Floats, max_speed: float, latency: float) -> View:
+    """The view of a scan, for a robot that is now at ``here``."""
+    age, half = max(latency if scan.age is None else scan.age, scan.sweep), scan.sweep / 2
+    if scan.position is None:
+        center, drift = here, max_speed * age
+    elif scan.velocity is None:
+        center, drift = scan.position, max_speed * scan.sweep
+    else:
+        center, drift = scan.position + scan.velocity * half, math.hypot(*scan.velocity) * half
+    (x, y), (ahead, left, yaw), turn = center.tolist(), scan.mount.tolist(), scan.turn_rate * half
+    cos, sin = math.cos(scan.heading + turn), math.sin(scan.heading + turn)
+    origin = x + ahead * cos - left * sin, y + ahead * sin + left * cos
+    drift += abs(turn) * math.hypot(ahead, left)
+    drift += scan.angle_error * math.hypot(ahead, left)
+    sign, gaps = -1.0 if scan.upside_down else 1.0, max(len(scan.ranges) - 1, 1)
+    ranges, first = scan.ranges, scan.heading + yaw + sign * scan.angle_min
+    step = sign * scan.angle_increment + 2 * turn / gaps
+    if step < 0:
+        ranges, first, step = ranges[::-1].copy(), first + step * gaps, -step
+    skew = scan.angle_error + scan._miscount()
+    return View(scan, ranges, first, step, origin, (x, y), drift, skew, age)
+
+
+def fault_of(scan: Scan, radius: float) -> str:
+    """Why a scan shows nothing, if so."""
+    pose = [scan.heading, scan.turn_rate, scan.age or 0.0]
+    pose += [x for part in (scan.position, scan.velocity) if part is not None for x in part]
+    if not math.isfinite(sum(pose)):
+        return "The pose or the age of a scan held NaN or infinity."
+    if scan.age is not None and scan.age < 0:
+        return f"A scan is stamped {-scan.age:.3g} s in the future. Check the clocks."
+    if scan._farthest() - scan.error <= radius + math.hypot(*scan.mount[:2]):
+        return "A scan has no return from beyond the robot's body. Its sensor may be dead."
+    if scan.angle_error + scan._miscount() > _WIDEST_ANGLE_ERROR:
+        return (
+            f"The angles of a scan of {len(scan.ranges)} beams are too uncertain. Check its "
+            "angle_max and angle_error."
+        )
+    return ""
+
+
+class Gap(NamedTuple):
+    """The widest range of directions that no view covers, and how much is uncovered in all."""
+
+    middle: float
+    width: float
+    total: float
+
+    def cone(self) -> tuple[float, float]:
+        """The middle and the half-angle of the directions that keep well off the gap."""
+        seen = math.tau - self.width
+        return self.middle + math.pi, seen / 2 - min(_FLANK, seen / 3)
+
+
+def gap_of(views: list[View]) -> Gap:
+    """Each view counts as one beam wider on either side than it is."""
+    arcs = sorted(((v.first - v.step) % math.tau, v.span + 2 * v.step) for v in views)
+    reached, gaps = max(start + width for start, width in arcs) - math.tau, [(0.0, 0.0)]
+    for start, width in arcs:
+        if start > reached:
+            gaps.append((start - reached, (start + reached) / 2))
+        reached = max(reached, start + width)
+    width, middle = max(gaps)
+    return Gap(middle, width, sum(width for width, _ in gaps))
+
+
+def hits_of(view: View, radius: float) -> tuple[Floats, Floats]:
+    """The points that beams hit, shape (n, 2), and their ranges. The robot's own are left out."""
+    scan, ranges = view.scan, view.ranges
+    index = np.flatnonzero((ranges > scan.range_min) & (ranges < scan.range_max))
+    angles, ranges = view.first + view.step * index, ranges[index]
+    points = np.column_stack([np.cos(angles), np.sin(angles)]) * ranges[:, None] + view.origin
+    beyond = np.hypot(*(points - view.center).T) > radius + scan.error
+    return points[beyond], ranges[beyond]
