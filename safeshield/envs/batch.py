@@ -38,7 +38,7 @@ class BatchEnv:
         self.n_worlds, self.n_agents = simulator.n_worlds, simulator.n_agents
         self.dim = simulator.dim
         self.observation_space = vector_space(simulator.observation_size, simulator.made_for())
-        self.action_space = action_space(self.dim)
+        self.action_space = action_space(self.dim, self.scenario.actions)
         self._outcomes = np.zeros((self.n_worlds, self.n_agents), OUTCOME)
 
     @property
@@ -71,22 +71,29 @@ class BatchEnv:
         """
         seeds = None if seed is None else spawn_seeds(seed, self.n_worlds)
         observations = self._simulator.reset(seeds, options=options)
-        return observations, self._info(np.zeros_like(self._outcomes), observations[:0])
+        info = self._info(np.zeros_like(self._outcomes), observations[:0])
+        return observations, info | self._simulator.mask_info()
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
-        """Step every world by ``actions``, of shape (W, N, dim).
+        """Step every world by ``actions``, of shape (W, N, dim), or (W, N) if they are discrete.
 
         Returns:
             Observations (W, N, size), rewards (W, N), terminated (W,), truncated (W,) and the info.
         """
-        observations, self._outcomes = self._simulator.step(actions)
+        moves = self._simulator.vectors("actions", actions, self.n_worlds, self.n_agents)
+        observations, self._outcomes = self._simulator.step(moves)
         worlds = self._simulator.worlds
         terminated, truncated = worlds["terminated"].copy(), worlds["truncated"].copy()
         ended = terminated | truncated
         info = self._info(self._outcomes, observations[ended])
         if len(info["final_obs"]):
             self._simulator.reset(None, ended, observations)
+        info |= self._simulator.mask_info()
         return observations, self._outcomes["reward"], terminated, truncated, info
+
+    def action_masks(self) -> Flags:
+        """Which discrete actions the shield would let pass, shape (W, N, actions)."""
+        return self._simulator.action_masks()
 
     def close(self) -> None:
         """There is nothing to release; training loops expect the method."""

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike, NDArray
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
 
-from safeshield._checks import Floats, floats
+from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
@@ -29,7 +29,7 @@ class Navigation(ParallelEnv):
     """Agents that each go to a goal, and whose steps pass through the shield.
 
     **Action**: ``Box(-1, 1, (dim,))``. Times ``max_step``, and cut to that length, it is the
-    proposed step.
+    proposed step. With ``actions="discrete"`` it is ``Discrete(3**dim)``, and infos have masks.
 
     **Observation**: a flat float32 vector, relative to the agent. `decode_observation` splits it.
 
@@ -66,13 +66,15 @@ class Navigation(ParallelEnv):
         self.observation_spaces = {
             name: vector_space(size, made_for) for name in self.possible_agents
         }
-        self.action_spaces = {name: action_space(dim) for name in self.possible_agents}
+        self.action_spaces = {
+            name: action_space(dim, self.scenario.actions) for name in self.possible_agents
+        }
         self.state_space = vector_space(4 * dim * simulator.bodies.shape[1])
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Box | Discrete:
         return self.action_spaces[agent]
 
     @property
@@ -150,13 +152,18 @@ class Navigation(ParallelEnv):
         infos = info_dicts(outcomes, self._simulator.dim)
         if self._simulator.task:
             add_figures(infos, self._simulator.figures)
+        for key, masks in self._simulator.mask_info(0).items():
+            for info, mask in zip(infos, masks, strict=True):
+                info[key] = mask
         return infos
 
     def _stacked(self, actions: Mapping[str, ArrayLike]) -> NDArray[Any]:
-        names, dim = self.agents, self._simulator.dim
+        names, simulator = self.agents, self._simulator
         try:
             stacked = np.array([actions[name] for name in names])
-            if stacked.shape == (len(actions), dim):
+            if simulator.discrete:
+                return simulator.vectors("actions", stacked, len(actions))[None]
+            if stacked.shape == (len(actions), simulator.dim):
                 return stacked[None]
         except (KeyError, IndexError, TypeError, ValueError):
             pass
@@ -167,7 +174,7 @@ class Navigation(ParallelEnv):
         for name in names:
             if name not in actions:
                 raise InputError(f"There is no action for {name}.")
-            floats(f"The action of {name}", actions[name], dim)
+            simulator.vectors(f"The action of {name}", actions[name])
         raise InputError(f"There is no agent named {next(k for k in actions if k not in names)!r}.")
 
 

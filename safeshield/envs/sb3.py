@@ -54,7 +54,7 @@ class AgentRows(VecEnv):
         return np.concatenate(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self._actions = floats("actions", actions, self.num_envs, self.batches[0].dim)
+        self._actions = floats("actions", actions, self.num_envs, *self.action_space.shape or ())
 
     def step_wait(self) -> VecEnvStepReturn:
         infos: list[dict[str, Any]] = []
@@ -71,13 +71,18 @@ class AgentRows(VecEnv):
         """Step one batch, and add its rows' dictionaries to ``infos``."""
         each, first = batch.n_agents, len(infos)
         observations, rewards, terminated, truncated, info = batch.step(
-            actions.reshape(batch.n_worlds, each, batch.dim)
+            actions.reshape(batch.n_worlds, each, *actions.shape[1:])
         )
         ended, arrived = np.repeat(terminated | truncated, each), info["arrived"].ravel()
         figures = {name: info[name].ravel() for name in batch._simulator.figures}
         if self._step_infos:
             infos += info_dicts(batch._outcomes.ravel(), batch.dim)
             add_figures(infos[first:], figures)
+            if "action_mask" in info:
+                for row, mask in zip(
+                    infos[first:], np.concatenate(info["action_mask"]), strict=True
+                ):
+                    row["action_mask"] = mask
         else:
             infos += [{}] * len(actions)
         finals = info["final_obs"].reshape(-1, observations.shape[-1])
@@ -113,6 +118,9 @@ class AgentRows(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks":
+            masks = np.concatenate([np.concatenate(each.action_masks()) for each in self.batches])
+            return list(masks[list(self._get_indices(indices))])
         raise InputError(f"The rows share one simulator; call .batches[0].{method_name}() instead.")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from safeshield._checks import Floats, floats
+from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.envs.spaces import action_space, vector_space
 from safeshield.errors import InputError
@@ -87,7 +87,7 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
         self._learners, self.scenario = Learners(simulator, others), simulator.scenario
         self._seeded = False
         self.observation_space = vector_space(simulator.observation_size, simulator.made_for())
-        self.action_space = action_space(simulator.dim)
+        self.action_space = action_space(simulator.dim, self.scenario.actions)
         self._renderer, self.render_mode = Renderer(simulator, render_mode), render_mode
 
     @property
@@ -117,12 +117,16 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
         return observation, self._info(np.zeros(1, OUTCOME))
 
     def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        move = floats("action", action, self.scenario.dim)
+        move = self._learners.simulator.vectors("action", action)
         observations, outcomes, terminated, truncated = self._learners.step(move[None])
         reward, info = float(outcomes["reward"][0]), self._info(outcomes)
         if self.render_mode == "human":
             self.render()
         return observations[0], reward, bool(terminated[0]), bool(truncated[0]), info
+
+    def action_masks(self) -> Flags:
+        """Which discrete actions the shield would let pass, as sb3-contrib's MaskablePPO asks."""
+        return self._learners.simulator.action_masks()[0, 0]
 
     def render(self) -> Any:
         """The scene, beside a close-up of the learner with its estimates, cell and last step."""
@@ -134,4 +138,4 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     def _info(self, outcomes: Table) -> dict[str, Any]:
         (info,) = info_dicts(outcomes, self.scenario.dim)
         add_figures([info], self._learners.simulator.figures)
-        return info | {"is_success": info["arrived"]}
+        return info | {"is_success": info["arrived"]} | self._learners.simulator.mask_info((0, 0))

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 
 _BOUND = 1e20  # Gymnasium's checker objects to infinity. No length or squared length gets here.
 
 
-def action_space(dim: int) -> Box:
-    return Box(-1.0, 1.0, (dim,), np.float32)
+def action_space(dim: int, actions: str = "continuous") -> Any:
+    return Discrete(3**dim) if actions == "discrete" else Box(-1.0, 1.0, (dim,), np.float32)
 
 
 def vector_space(size: int, made_for: Mapping[str, Any] | None = None) -> Box:

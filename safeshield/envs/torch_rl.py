@@ -24,7 +24,8 @@ class TorchEnv(EnvBase):
 
     ============================== =================================================================
     ``("agents", "observation")``  shape (W, N, size)
-    ``("agents", "action")``       shape (W, N, dim)
+    ``("agents", "action")``       shape (W, N, dim), or (W, N) if discrete
+    ``("agents", "action_mask")``  with discrete actions, shape (W, N, actions)
     ``("agents", "reward")``       shape (W, N, 1)
     ``("agents", "info", KEY)``    each key of the infos as floats, shape (W, N, 1) or (W, N, dim)
     ``"state"``                    for a central critic, as PettingZoo's ``state()``
@@ -51,6 +52,11 @@ class TorchEnv(EnvBase):
             info=Composite({k: Unbounded(v.shape) for k, v in info.items()}, shape=(worlds, count)),
         ).set("state", Unbounded(simulator.states().shape))
         self.action_spec = of_agents(action=Bounded(-1.0, 1.0, (worlds, count, simulator.dim)))
+        if simulator.discrete:
+            moves = len(simulator.discrete.moves)
+            self.action_spec = of_agents(action=Categorical(moves, (worlds, count)))
+            mask = Categorical(2, (worlds, count, moves), dtype=torch.bool)
+            self.observation_spec = self.observation_spec.clone().set((GROUP, "action_mask"), mask)
         self.reward_spec = of_agents(reward=Unbounded((worlds, count, 1)))
         flags = {key: Categorical(2, (worlds, 1), dtype=torch.bool) for key in _ENDS}
         self.done_spec = Composite(flags, shape=(worlds,))
@@ -72,7 +78,8 @@ class TorchEnv(EnvBase):
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         actions = tensordict[GROUP, "action"].detach().cpu().numpy()
-        self._observations, outcomes = self._simulator.step(actions)
+        moves = self._simulator.vectors("actions", actions, *self.batch_size, self.n_agents)
+        self._observations, outcomes = self._simulator.step(moves)
         rewards = outcomes["reward"][..., None].astype(np.float32)
         return self._moment(outcomes).set((GROUP, "reward"), torch.from_numpy(rewards))
 
@@ -80,6 +87,8 @@ class TorchEnv(EnvBase):
         worlds = self._simulator.worlds
         terminated, truncated = (worlds[key][:, None].copy() for key in _ENDS[1:])
         agents = {"observation": self._observations, "info": self._info(outcomes)}
+        if self._simulator.discrete:
+            agents["action_mask"] = self._simulator.action_masks()
         entries = dict(zip(_ENDS, (terminated | truncated, terminated, truncated), strict=True))
         entries |= {GROUP: TensorDict(agents, outcomes.shape), "state": self._simulator.states()}
         return TensorDict(entries, self.batch_size, device=self.device)

@@ -42,7 +42,7 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         self.single_observation_space = vector_space(
             simulator.observation_size, simulator.made_for()
         )
-        self.single_action_space = action_space(simulator.dim)
+        self.single_action_space = action_space(simulator.dim, self.scenario.actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.render_mode = render_mode and choice("render_mode", render_mode, ["rgb_array"])
@@ -72,7 +72,7 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
         return observations, self._info(np.zeros(count, OUTCOME), chosen)
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
-        moves = floats("actions", actions, self.num_envs, self.scenario.dim)
+        moves = self._learners.simulator.vectors("actions", actions, self.num_envs)
         observations, outcomes, terminated, truncated = self._learners.step(moves)
         if (ended := self._ended.copy()).any():
             observations = self._restart(ended)
@@ -99,4 +99,5 @@ class SingleAgents(VectorEnv[Observations, Any, Any]):
     def _info(self, outcomes: Table, present: Flags) -> dict[str, Any]:
         info = info_arrays(outcomes, self.scenario.dim) | {"is_success": outcomes["arrived"]}
         info |= {name: each[:, 0] for name, each in self._learners.simulator.figures.items()}
+        info |= self._learners.simulator.mask_info(np.s_[:, 0])
         return info | {f"_{key}": present for key in info}

@@ -88,6 +88,7 @@ class Scenario(Spec):
     radius: Drawable[Length | tuple[Length, ...]] = 0.2
     semi_axes: SemiAxes | tuple[SemiAxes, ...] | None = None
     max_step: Drawable[Length | tuple[Length, ...]] = 0.1
+    actions: Literal["continuous", "discrete"] = "continuous"
     dynamics: DynamicsName = "single_integrator"
     max_turn: Drawable[Length] = Unicycle.max_turn
     max_acceleration: Drawable[Length] = Momentum.max_acceleration

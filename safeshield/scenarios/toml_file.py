@@ -17,7 +17,7 @@ VERSION = 1
 
 TABLES = {
     "body": [
-        *("radius", "semi_axes", "max_step"),
+        *("radius", "semi_axes", "max_step", "actions"),
         *("dynamics", "max_turn", "max_acceleration", "damping"),
         *("max_turn_acceleration", "delay", "tracking_error", "position_error"),
     ],

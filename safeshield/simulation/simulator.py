@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from safeshield._checks import Floats, floats, whole
 from safeshield._compat import copy_fields
 from safeshield._compile import Table
+from safeshield._discrete import indices
 from safeshield._threads import core_count, run_all
 from safeshield.audit.collisions import audit_bodies, audit_obstacles
 from safeshield.audit.solids import build_solids
@@ -29,6 +30,7 @@ from safeshield.shield.records import AGENT
 from safeshield.simulation.block import Block
 from safeshield.simulation.braking.bodies import BrakingBodies
 from safeshield.simulation.crowd import Crowd
+from safeshield.simulation.discrete import DiscreteActions
 from safeshield.simulation.drawn_settings import DrawnSettings
 from safeshield.simulation.lidar import TURNING, Beams, Lidar, scan_worlds
 from safeshield.simulation.memory import check_memory
@@ -77,6 +79,7 @@ class Simulator:
         bodies: `AGENT`, shape (worlds, agents + bystanders): the truth, and the shield's answers.
         trips: `TRIP`, of the same shape.
         crowd: What walks a recorded crowd, or None.
+        discrete: What holds agents to discrete actions, or None.
         drawn: Each world's own values of the settings that may be `Uniform`.
         task: What runs the scenario's task, or None.
         observation_size: Of what agents are shown, which a task may decide.
@@ -139,6 +142,14 @@ class Simulator:
             brakes = Brakes(self.engine, resolved.dynamics, self._view)
             for block in self._blocks:
                 block.braking = BrakingBodies(resolved, resolved.dynamics, brakes, block)
+        self.discrete: DiscreteActions | None = None
+        if scenario.actions == "discrete":
+            if scenario.brakes:
+                raise InputError(
+                    f'The braking rule of dynamics="{scenario.dynamics}" needs continuous actions. '
+                    'With discrete ones, use dynamics="momentum" or "unicycle".'
+                )
+            self.discrete = DiscreteActions(self.engine, self._blocks, self.n_agents, self.dim)
         self._renews = scenario.new_goals or shape[1] > self.n_agents
         self._max_cycles = scenario.max_cycles
         self._seeded = self._started = self._saw_invalid = self._warned = False
@@ -170,6 +181,26 @@ class Simulator:
     @max_cycles.setter
     def max_cycles(self, value: int) -> None:
         self.worlds["max_cycles"] = self._max_cycles = whole("max_cycles", value)
+
+    def vectors(self, name: str, actions: ArrayLike, *shape: int) -> Floats:
+        """What `step` takes, from actions of that many agents in the scenario's own space."""
+        if self.discrete:
+            moves = self.discrete.moves
+            numbers = floats(name, actions)
+            if numbers.shape != shape:
+                raise InputError(f"{name} must be discrete, of shape {shape}, got {numbers.shape}.")
+            return moves[indices(name, numbers, len(moves))]
+        return floats(name, actions, *shape, self.dim)
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which discrete actions the shield would let pass, shape (worlds, agents, actions)."""
+        if not (self.discrete and self._started):
+            raise InputError('Masks come with actions="discrete", and after reset().')
+        return self.discrete.masks()
+
+    def mask_info(self, which: Any = ...) -> dict[str, NDArray[np.int8]]:
+        """With discrete actions, the info's ``action_mask`` of the worlds and agents ``which``."""
+        return {"action_mask": self.action_masks()[which].astype(np.int8)} if self.discrete else {}
 
     def states(self) -> NDArray[np.float32]:
         """For each world, a row of each body's true position, goal, last step and heading."""
@@ -243,6 +274,8 @@ class Simulator:
         fresh["clearance"] = np.inf
         self.worlds[chosen] = fresh
         self._started, self.worlds["sensed"] = False, ~chosen
+        if self.discrete:
+            self.discrete.stale = True
         self.drawn.draw(chosen, fresh["random"], self.bodies)
         for placement in asked:
             self._place(placement, chosen)
@@ -271,6 +304,7 @@ class Simulator:
         if not self._started:
             raise InputError("Call reset() before step().")
         moves = floats("actions", actions, self.n_worlds, self.n_agents, self.dim)
+        moves = self.discrete.choose(moves) if self.discrete else moves
         moves = moves if moves.flags.carray else moves.copy()  # One kind, so one compiled kernel.
         step = Step(self._new_observations(), np.empty((self.n_worlds, self.n_agents), OUTCOME))
         if len(self._blocks) == 1:
@@ -369,6 +403,8 @@ class Simulator:
             block.braking.shield()
         else:
             self.engine.shield(bodies.ravel(), block.pages, len(specs))
+        if self.discrete:
+            self.discrete.own_up(block)
         if self.crowd:
             self.crowd.walk(block)
         _audit(block)

@@ -78,6 +78,11 @@ class Recipe:
         if not given.get("scenes"):
             raise InputError("Name a scenario to train on, or a recipe that has [[scenes]].")
         scenes = tuple(_scene(scene, _ROWS[algorithm], task) for scene in given["scenes"])
+        if any(scene.scenario.actions == "discrete" for scene in scenes):
+            raise InputError(
+                'Recipes train continuous actions. With actions="discrete", give sb3_vec_env to '
+                "sb3-contrib's MaskablePPO."
+            )
         for key in ("dim", "n_neighbors", "lidar", "lidar_range"):
             if len(values := {getattr(scene.scenario, key) for scene in scenes}) > 1:
                 raise InputError(f"All scenes must have the same {key}, got {sorted(values)}.")
