@@ -41,8 +41,8 @@ def moves_into_people(recording: ss.Recording) -> int:
         before, least = (
             np.linalg.norm(o, axis=-1) for o in (starts, starts + shares[..., None] * ways)
         )
-        moved = episode.executed.any(axis=-1)[..., None]
-        total += np.count_nonzero(moved & (before >= 2 * RADIUS) & (least < 2 * RADIUS))
+        moved = np.linalg.norm(episode.executed, axis=-1, keepdims=True) > 0
+        total += int(np.sum(moved & (before >= 2 * RADIUS) & (least < 2 * RADIUS)))
     return total
 
 

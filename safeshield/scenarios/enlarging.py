@@ -9,7 +9,8 @@ from safeshield.geometry.sets import Polytope
 from safeshield.scenarios.scenes import SPACING, Scene
 
 _USUAL_WIDTH = 0.4  # Of the bodies that the scenes are drawn for.
-_DENSEST = {2: 0.5, 3: 0.35}  # Balls that are dropped at random jam at a little more.
+_DRAWN_FOR = 1.01  # Every scene has room for this share of the usual spacing.
+_DENSEST = {2: 0.44, 3: 0.28}  # Balls that are dropped at random begin to jam at a little more.
 _REACH_OUT = 0.5  # The share of a ball that finds room outside the box of the centres.
 
 
@@ -49,4 +50,6 @@ def _can_scatter(boxes: Floats, spacing: float) -> bool:
     sides = boxes[0, 1] - boxes[0, 0]
     ball = math.pi * spacing**dim / (4 if dim == 2 else 6)
     room = np.prod(sides + _REACH_OUT * spacing)
-    return count == 1 or spacing <= SPACING or bool(count * ball < _DENSEST[dim] * room)
+    beside_the_middle = 2.1 * spacing < np.linalg.norm(sides)  # One there leaves the corners free.
+    roomy = beside_the_middle and count * ball < _DENSEST[dim] * room
+    return count == 1 or spacing <= _DRAWN_FOR * SPACING or bool(roomy)

@@ -48,7 +48,7 @@ class Shield:
         margin: The least gap between bodies. It must exceed every error that the estimates do not
             cover, such as rounding, or a robot's failure to land on its point.
         obstacles: Fixed sets, which the body may touch up to the margin.
-        within: A convex set that the agent's centre may not leave.
+        within: A convex set, or a `Polygon`, that the agent's centre may not leave.
         step_within: A convex set that holds zero and every step, such as a box of speeds.
         dynamics: A `Unicycle`, `Momentum` or `DoubleIntegrator`. By default the agent steps
             wherever it likes.
@@ -396,7 +396,7 @@ def project(
         sets: Ellipsoids, polytopes, and their unions and intersections.
         max_step: The longest step.
         solver: ``"native"`` or ``"ecos"``. Either answer is certified.
-        within: A convex set that the answer must lie in too.
+        within: A convex set, or a `Polygon`, that the answer must lie in too.
     """
     max_step = amount("max_step", max_step, zero=False, infinite=True)
     if within is not None:

@@ -7,7 +7,9 @@ import pytest
 
 import safeshield as ss
 from safeshield.envs import batch_env
+from safeshield.policies import load_policy
 from safeshield.scenarios.scenes import SCENES
+from safeshield.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BOX = ss.Polytope.box((1, -1), (2, 1))
@@ -121,3 +123,17 @@ def test_a_repeated_start_says_how_many_problems_can_run(tmp_path):
     with pytest.raises(ss.InputError, match=r"agent 0 and agent 2 .*column 0, row 0.*n_agents=2"):
         batch_env(tmp_path / "a.scen", 1)
     assert arrivals(tmp_path / "a.scen", n_agents=2) == 1
+
+
+def test_an_agent_in_a_gap_that_the_lattice_misses_finds_its_way_back():
+    sides = [ss.Polytope.box((0, y), (3, y + 1)) for y in (-0.91, 0.51)]
+    scenario = ss.Scenario(
+        agents=[{"start": (-2, 1.9), "goal": (1, -1.9)}], obstacles=sides, max_cycles=200
+    )
+    simulator = Simulator(scenario)
+    simulator.reset()
+    simulator.bodies["position"][0, 0] = 0.7, 0.3, 0
+    observations = simulator.step(np.zeros((1, 1, 2))).observations
+    for _ in range(100):
+        observations, outcomes = simulator.step(load_policy("straight")(observations))
+    assert outcomes["arrived"].all()

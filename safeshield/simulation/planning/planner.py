@@ -59,7 +59,9 @@ class Planner:
         for k in np.flatnonzero(~self._connected(*nodes) & ~started)[:1]:
             raise InputError(
                 f"Agent {where[1][k]} cannot reach its goal, {place(self._resolved, ends[1, k])}, "
-                f"from its start, {place(self._resolved, ends[0, k])}: no way is wide enough."
+                f"from its start, {place(self._resolved, ends[0, k])}: no way is wide enough, "
+                f"as far as a lattice of {self.roadmap.lattice['side'][0]:.2g} m shows. Use a "
+                "smaller radius, or waypoints=False to go without a planner."
             )
         goals = np.maximum(nodes[1], 0).tolist()
         self._search(set(goals), in_use=trips["route"])

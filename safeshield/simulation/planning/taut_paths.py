@@ -93,7 +93,7 @@ def shorten_to_taut(
     """
     for i in range(len(lengths)):
         start, goal, costs = vec(ends[i, 0]), vec(ends[i, 1]), to_go[routes[i]]
-        node = join(roadmap, solids, start, costs)
+        node = join(roadmap, solids, start, costs, False)
         if node < 0 or sees(solids, start, goal, radii[i]):
             lengths[i] = norm(goal - start)
             continue

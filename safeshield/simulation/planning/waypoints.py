@@ -21,6 +21,7 @@ _COMFORT = 1.75  # Routes keep this many radii from obstacles where they can,
 _CRAMPED = 1.5  # and where they cannot, a metre counts as this many.
 _SLIM = 0.7  # An agent that leans on a wall must still see the nodes beside it.
 _MAX_HOPS = 48
+_LOST_WIDTH = 16  # Nodes along each side of the square that a lost agent searches.
 
 
 class Roadmap(NamedTuple):
@@ -58,12 +59,18 @@ def price_edges(
 
 
 @subroutine
-def join(roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32]) -> int:
-    """The best of the visible nodes around ``point`` by ``to_go``, or -1 if there is none."""
+def join(
+    roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32], lost: bool
+) -> int:
+    """The best of the visible nodes around ``point`` by ``to_go``, or -1 if there is none.
+
+    Args:
+        lost: Whether to look farther at need, for an agent in a gap that the lattice misses.
+    """
     lattice = roadmap.lattice[0]
     where = (point - vec(lattice.low)) / lattice.side
     best, least = -1, math.inf
-    for width in (2, 4):
+    for width in (2, 4, _LOST_WIDTH):
         for corner in range(width**lattice.dim):
             node = 0
             for axis in range(3):
@@ -74,7 +81,7 @@ def join(roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32
             cost = to_go[node] + _CRAMPED * norm(there - point)
             if cost < least and sees(solids, point, there, _SLIM * lattice.radius):
                 best, least = node, cost
-        if best >= 0:
+        if best >= 0 or (width == 4 and not (lost and lattice.dim == 2)):
             break
     return best
 
@@ -95,7 +102,7 @@ def join_points(
 ) -> None:
     """The nearest visible node of each point, among those where ``usable`` is zero."""
     for i in range(len(points)):
-        nodes[i] = join(roadmap, solids, vec(points[i]), usable)
+        nodes[i] = join(roadmap, solids, vec(points[i]), usable, False)
 
 
 @kernel
@@ -118,7 +125,7 @@ def _waypoint(
     near = norm(goal - position) < _MAX_HOPS * lattice.side
     if near and sees(solids, position, goal, comfort):
         return goal
-    node = join(roadmap, solids, position, to_go)
+    node = join(roadmap, solids, position, to_go, True)
     if node < 0:
         return goal
     waypoint = node_point(lattice, node)

@@ -2,12 +2,15 @@
 
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import safeshield as ss
 from safeshield.envs import batch_env
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 def street(people=60):
@@ -169,3 +172,11 @@ def test_a_crowd_needs_no_file_once_it_is_read(tmp_path):
     assert not np.array_equal(*(e.positions[0, 2:] for e in recording.episodes[:2]), equal_nan=True)
     recording.report().save(tmp_path / "report.html")
     recording.render(tmp_path / "moment.png", step=10)
+
+
+def test_a_stored_floor_and_crowd_and_their_recording_open_whole():
+    scenario = ss.Scenario(**json.loads((FIXTURES / "floor_and_crowd_v1.json").read_text()))
+    stored = ss.Recording.load(FIXTURES / "recording_v1_crowd.npz")
+    assert counts(stored.report()) == (0, 0, 1)
+    again = ss.record("straight", scenario).episodes[0].positions
+    np.testing.assert_allclose(again, stored.episodes[0].positions, atol=1e-6)

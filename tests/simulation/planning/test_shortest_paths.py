@@ -1,5 +1,6 @@
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,3 +58,10 @@ def test_no_path_is_shorter_than_the_shortest():
     report = ss.evaluate("sidestep", ss.Scenario(grid=ROOMS, radius=0.38, n_agents=1), 20)
     assert report.by_episode()["path_ratio"].min() >= 1
     assert 1.01 < report.to_dict()["path_ratio"] < 1.2
+
+
+def test_it_is_no_longer_than_a_movingai_problem_says():
+    path = Path(__file__).parents[3] / "envs/yard.scen"
+    found, _ = shortest(ss.load_scenario(path, radius=0.38))
+    shares = found / np.loadtxt(path, skiprows=1, usecols=8)
+    assert ((shares > 0.85) & (shares < 1 + 1e-6)).all()
