@@ -1,4 +1,4 @@
-"""Coverage: robots sweep every tile of a square floor, and each sees only the tiles around it.
+"""Coverage: robots sweep every tile of a square floor, and each sees the tiles around it.
 
 safeshield train training/floor_coverage.toml --task envs/floor_coverage.py:Coverage --out run
 """
@@ -12,6 +12,7 @@ from safeshield.policies import Policy
 
 TILES, TILE, SIGHT = 12, 0.5, 3  # Tiles along a side, their width, and how many a robot sees ahead.
 HALF, WINDOW = TILES * TILE / 2, 2 * SIGHT + 1
+CENTERS = (np.indices((TILES + 2 * SIGHT,) * 2).reshape(2, -1).T - SIGHT + 0.5) * TILE - HALF
 
 
 class Coverage(ss.Task):
@@ -32,12 +33,14 @@ class Coverage(ss.Task):
         self.left = self.dirty.sum(axis=(1, 2), dtype=np.int16) / TILES**2
 
     def observe(self, state: ss.State) -> np.ndarray:
-        """Where it is on its tile and on the floor, its two nearest neighbours, and the dirt."""
+        """Its place on its tile, the way to one dirty tile, two neighbours, and the dirt nearby."""
         windows = sliding_window_view(self.dirty, (WINDOW, WINDOW), axis=(1, 2))
         dirt = windows[np.arange(state.n_worlds)[:, None], *self.tile.transpose(2, 0, 1)]
         on_tile = (state.positions + HALF) / TILE - self.tile - 0.5
-        others = decode_observation(state.observations).centers[:, :, :2]
-        parts = 2 * on_tile, state.positions / HALF, others, dirt
+        first = CENTERS[self.dirty.reshape(state.n_worlds, -1).argmax(axis=1)]
+        way = (first[:, None] - state.positions).clip(-1, 1)
+        others = decode_observation(state.observations, state.scenario.lidar).centers[:, :, :2]
+        parts = 2 * on_tile, way, others, dirt
         flat = [part.reshape(*self.swept.shape, -1) for part in parts]
         return np.concatenate(flat, axis=2, dtype=np.float32)
 
@@ -51,19 +54,15 @@ class Coverage(ss.Task):
         return {"covered": 1 - self.left}
 
     def draw(self, state: ss.State, pen: ss.Pen) -> None:
-        centers = (np.indices(self.dirty.shape[1:]).reshape(2, -1).T - SIGHT + 0.5) * TILE - HALF
-        pen.circles(centers, 0.4 * TILE, "peru", 0.4 * self.dirty.reshape(state.n_worlds, -1))
+        pen.circles(CENTERS, 0.4 * TILE, "peru", 0.4 * self.dirty.reshape(state.n_worlds, -1))
 
 
 class Nearest(Policy):
-    """The script to beat: head for the nearest dirt in sight, and with none circle the floor."""
+    """The script to beat: head for the nearest dirt in sight, or else for the far tile."""
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        on_tile, place, dirt = observations[:, :2] / 2, observations[:, 2:4], observations[:, 8:]
+        on_tile, far, dirt = observations[:, :2] / 2, observations[:, 2:4], observations[:, 8:]
         ways = np.indices((WINDOW, WINDOW)).reshape(2, -1).T - SIGHT - on_tile[:, None]
         nearest = np.where(dirt > 0, np.linalg.norm(ways, axis=2), np.inf).argmin(axis=1)
-        around = place @ [[0, 1], [-1, 0]] + place * (
-            0.6 - np.abs(place).max(axis=1, keepdims=True)
-        )
-        way = np.where(dirt.any(axis=1, keepdims=True), ways[np.arange(len(ways)), nearest], around)
+        way = np.where(dirt.any(axis=1, keepdims=True), ways[np.arange(len(ways)), nearest], far)
         return way / np.linalg.norm(way, axis=1, keepdims=True).clip(1e-9)
