@@ -39,11 +39,7 @@ class AgentRows(VecEnv):
     def reset(self) -> NDArray[np.float32]:
         """Options are those of `BatchEnv.reset`, and the same for all rows."""
         options = self._options[0]
-        if any(
-            own.keys() != options.keys() or repr(own) != repr(options)
-            for own in self._options[1:]
-            if own or options
-        ):
+        if any(own is not options and (own or options) for own in self._options):
             raise InputError(
                 "The rows share their worlds. Give set_options one dictionary for all."
             )

@@ -306,6 +306,8 @@ class Simulator:
         moves = floats("actions", actions, self.n_worlds, self.n_agents, self.dim)
         moves = self.discrete.choose(moves) if self.discrete else moves
         moves = moves if moves.flags.carray else moves.copy()  # One kind, so one compiled kernel.
+        if self.task and (over := self.worlds["terminated"] | self.worlds["truncated"]).any():
+            self.reset(None, over, self.task.shown.copy())  # Worlds idle, but no task expects that.
         step = Step(self._new_observations(), np.empty((self.n_worlds, self.n_agents), OUTCOME))
         if len(self._blocks) == 1:
             self._step_block(self._blocks[0], moves, step)

@@ -38,6 +38,7 @@ class TaskRunner:
         defined: The names of the methods that the task has its own version of.
         size: Of what `Task.observe` returns, once it has been called.
         own: The simulator's latest observations, before the task has seen them.
+        shown: The latest that agents were given.
         figures: The latest of `Task.metrics`, each of shape (worlds, agents).
     """
 
@@ -46,7 +47,7 @@ class TaskRunner:
         self.renew()
         self.defined = {name for name in _METHODS if defines(self.task, name)}
         self.size: int | None = None
-        self.own: Observations | None = None
+        self.own = self.shown = np.zeros(0, np.float32)
         self.figures: dict[str, Floats] = {}
         self._names: list[str] | None = None
         self._seeds = np.zeros(simulator.n_worlds, np.uint64)
@@ -79,10 +80,10 @@ class TaskRunner:
         self._put_back(kept, ~chosen)
         for name, before in earlier.items():
             self.figures[name][~chosen] = before[~chosen]
-        if shown is None or observations is own:
-            return observations
-        shown[chosen] = observations[chosen]
-        return shown
+        if shown is not None and observations is not own:
+            shown[chosen] = observations[chosen]
+        self.shown = observations if shown is None else shown
+        return self.shown
 
     def finish_step(self, own: Observations, outcomes: Table) -> Observations:
         """Write the task's rewards into ``outcomes``, end episodes, and return what is shown."""
@@ -103,7 +104,8 @@ class TaskRunner:
         if "terminated" not in self.defined:
             worlds["terminated"] &= ~moved
         worlds["truncated"] = (worlds["steps"] >= worlds["max_cycles"]) & ~worlds["terminated"]
-        return self._observe()
+        self.shown = self._observe()
+        return self.shown
 
     def terminated_for(self, agent: int) -> Flags:
         """Where one agent's episode is over: as the task says, or else at its own goal."""

@@ -176,6 +176,17 @@ def test_built_in_policies_see_their_own_observation_and_yours_see_the_tasks():
         decode_observation(shown[0])
 
 
+def test_a_task_is_never_shown_a_world_past_its_end():
+    class Strict(Errands):
+        def update(self, state):
+            assert (state.steps <= np.minimum(self.length, 9)).all()
+
+    ss.evaluate("straight", episodes=12, max_cycles=9, task=Strict)
+    many = gymnasium.make_vec("safeshield/Navigation-v0", 5, max_cycles=9, task=Strict)
+    many.reset(seed=0)
+    assert sum(many.step(np.ones((5, 2)))[2].sum() for _ in range(25)) > 5
+
+
 def nan_for_one(self, state):
     return np.where(np.arange(state.n_agents) == 2, np.nan, state.rewards)
 
