@@ -22,6 +22,9 @@ SCENES: list[tuple[str, int, dict[str, Any]]] = [
     *(("random", count, {}) for count in (8, 32, 100)),
     *((name, 16, {}) for name in ("crossing", "doorway", "corridor", "warehouse")),
     *(("circle", 8, {"dynamics": name}) for name in ("unicycle", "momentum")),
+    ("circle", 8, {"dynamics": "double_integrator", "max_acceleration": 0.005}),
+    ("circle", 32, {"dynamics": "double_integrator", "max_acceleration": 0.01}),
+    ("circle", 8, {"dynamics": "differential_drive", "max_acceleration": 0.01}),
 ]
 
 

@@ -121,6 +121,48 @@ BREAKS = [
         ">= 0.0",
         "shield/test_project.py",
     ),
+    Break(
+        "a plan with no braking tail",
+        "shield/braking/plan.py",
+        "return vehicle.delay + hold + steps, hold * speed + length",
+        "return vehicle.delay + hold, hold * speed",
+        "shield/braking",
+    ),
+    Break(
+        "a robot's delay left out",
+        "robot/planning.py",
+        "vehicle.delay / dt",
+        "0.0",
+        "robot/test_vehicle.py",
+    ),
+    Break(
+        "a robot's own tube left out",
+        "shield/braking/hazards.py",
+        "settings.margin + vehicle.tube + creep",
+        "settings.margin + creep",
+        "robot/test_vehicle.py",
+    ),
+    Break(
+        "a measurement that is not grown by their tube",
+        "shield/braking/hazards.py",
+        "motion.max_step, motion.padding + motion.tube",
+        "motion.max_step, motion.padding",
+        "shield/braking",
+    ),
+    Break(
+        "a base that holds no command for longer",
+        "robot/planning.py",
+        "(vehicle.max_hold or 0.0) / dt",
+        "0.0",
+        "robot/test_vehicle.py",
+    ),
+    Break(
+        "an arc taken for its chord",
+        "shield/braking/plan.py",
+        "0.5 * angle, 0.125 * angle * length",
+        "0.0, 0.0",
+        "shield/braking",
+    ),
 ]
 
 
