@@ -34,10 +34,15 @@ _CORE = "PPO", "SAC", "TD3", "A2C"
 
 
 def required_size(policy: Policy) -> int | None:
-    """The length of the observations that a policy must be shown, if only one will do."""
+    """The length of the observations that a robot must show a policy, if only one will do."""
     if isinstance(inner := getattr(policy, "policy", None), Policy):
         return required_size(inner)
     if isinstance(policy, Trained):
+        if policy.task is not None:
+            raise InputError(
+                f"{policy.name} takes what the task {policy.task} observes, which a robot cannot "
+                "work out. Write a controller that does, and that calls the policy."
+            )
         return policy.size if policy.inputs == "raw" else None
     space = getattr(getattr(policy, "model", policy), "observation_space", None)
     return space.shape[0] if space else None
