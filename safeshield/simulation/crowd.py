@@ -109,6 +109,12 @@ class Crowd:
         people = positions[:, self._people]
         people[(people == self._away).all(axis=-1)] = np.nan
 
+    def tidy_states(self, states: NDArray[np.float32]) -> None:
+        """For a critic, give each person their position as a goal, and the absent only zeros."""
+        people = states[:, self._people]
+        people[:, :, 1] = people[:, :, 0]
+        people[(people[:, :, 0] == self._away.astype(np.float32)).all(axis=-1)] = 0
+
     def _now(self, block: Block) -> NDArray[np.int64]:
         return np.minimum(self._began[block.span] + block.worlds["steps"], len(self._present) - 1)
 

@@ -210,6 +210,8 @@ class Simulator:
         if self._rules["unicycle"][0]:
             headings = bodies["heading"]
             states[..., 3, 0], states[..., 3, 1] = np.cos(headings), np.sin(headings)
+        if self.crowd:
+            self.crowd.tidy_states(states)
         return states.reshape(self.n_worlds, -1)
 
     def scans(self, world: int) -> tuple[NDArray[np.float32], Floats]:

@@ -149,6 +149,27 @@ def test_a_collision_with_somebody_who_kept_to_the_speed_is_not_excused():
     assert counts(walk_past(stands, shield=False).report()) == (1, 0, 0)
 
 
+def test_a_critic_is_not_shown_where_the_absent_wait():
+    env = ss.envs.parallel_env(ss.Scenario(crowd=street(), crowd_start=0, n_agents=1))
+    env.reset(seed=0)
+    assert env.state().reshape(-1, 8).any(axis=1).sum() == 2
+    assert np.abs(env.state()).max() < 10
+
+
+def test_drawn_bodies_leave_the_people_as_they_are():
+    drawn = {"radius": ss.Uniform(0.1, 0.3), "max_step": ss.Uniform(0.05, 0.1)}
+    recording = ss.record("sidestep", ss.Scenario(crowd=street(), **drawn), 2, watch=())
+    assert recording.report().to_dict()["collisions"] == 0
+    for episode in recording.episodes:
+        assert (episode.extras.semi_axes[8:] == 0.2).all()
+
+
+@pytest.mark.parametrize("dynamics", ["unicycle", "double_integrator"])
+def test_other_bodies_cross_too(dynamics):
+    found = ss.evaluate("sidestep", ss.Scenario(crowd=street(), dynamics=dynamics), 2).to_dict()
+    assert (found["collisions"], found["arrival_rate"]) == (0, 1)
+
+
 def test_one_wild_step_does_not_set_the_top_speed():
     rows = [*street(), (0, 999, 0, 0), (10, 999, 2.6, 0)]
     found = ss.evaluate("straight", ss.Scenario(crowd=rows, max_cycles=1), 1).to_dict()
