@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield.errors import InputError
@@ -101,7 +102,9 @@ def _in_order(rows: Floats) -> Floats:
     return rows
 
 
-def _walks(times: Floats, points: Floats, goes_on: Floats) -> Iterator[tuple[int, Floats]]:
+def _walks(
+    times: Floats, points: Floats, goes_on: NDArray[np.bool_]
+) -> Iterator[tuple[int, Floats]]:
     """For each unbroken track, its first step and its position at each step."""
     if times.max() > _MAX_ENTRIES or np.diff(times)[goes_on].sum() > _MAX_ENTRIES:
         raise _too_long(times.max())

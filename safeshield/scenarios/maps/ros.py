@@ -101,7 +101,7 @@ def _read_description(path: Path) -> _Description:
         return _Description.model_validate(keys)
     except ValidationError as error:
         fault = error.errors()[0]
-        if (key := fault["loc"][0]) not in keys:
+        if (key := str(fault["loc"][0])) not in keys:
             raise InputError(f"{path}: {key} is missing.") from None
         wanted = "should be [x, y, yaw]" if key == "origin" else fault["msg"].removeprefix("Input ")
         got = f", got {fault['input']!r:.60}" if isinstance(fault["input"], str) else ""
