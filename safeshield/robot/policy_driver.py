@@ -59,6 +59,13 @@ class PolicyDriver:
         self._step = radius * _DEFAULTS.max_step / _DEFAULTS.radius or 1.0  # type: ignore[operator]
         self._view = _VIEW * radius
         self._size = required_size(policy)
+        while isinstance(inner := getattr(policy, "policy", None), Policy):
+            policy = inner
+        if task := getattr(policy, "task", None):
+            raise InputError(
+                f"The policy takes what the task {task} observes, which a robot cannot show it. "
+                "Give a function (position, goal, neighbors) that builds that and calls the policy."
+            )
 
     @property
     def needs_scans(self) -> bool:
@@ -115,6 +122,7 @@ class PolicyDriver:
         """The map's points keep their slots only where the scans have none like them."""
         radius, slots = float(self._shield.radius.max()), len(seen.obstacles)
         points = nearest_points(sight.surfaces, position, radius, self._view, slots)
+        points = [point * max(1 - sight.doubt / math.hypot(*point), 0.1) for point in points]
         for mapped in seen.obstacles[seen.obstacle_mask]:
             if all(math.dist(mapped, point) > radius for point in points):
                 points.append(mapped)

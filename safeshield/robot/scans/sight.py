@@ -8,7 +8,7 @@ import numpy as np
 from safeshield._checks import Floats
 from safeshield.robot.scans.frontier import CORNER
 from safeshield.robot.scans.scanner import Scanner
-from safeshield.robot.scans.views import hits_of
+from safeshield.robot.scans.views import View, hits_of
 
 _BODY = 2.3  # In radii: a run of hits whose ends are no farther apart is taken for a body.
 _SIGHT = 25.0  # In radii: how far away bodies are shown.
@@ -39,12 +39,11 @@ def look(scanner: Scanner, size: float, last: Sight | None, elapsed: float) -> S
         points, ranges = hits_of(view, premises.radius)
         near = ranges < _SIGHT * premises.radius
         for run in _runs(points[near], premises.radius + 2 * view.step * ranges[near]):
-            if premises.neighbor_speed and math.dist(run[0], run[-1]) <= _BODY * size:
-                center = _center(run - view.origin, size) + view.origin
-                if np.hypot(*(run - center).T).max() <= 1.5 * size + view.scan.error:
-                    centers.append(center)
-                    continue
-            surfaces.append(run)
+            center = _body(run - view.origin, size, view) if premises.neighbor_speed else None
+            if center is None:
+                surfaces.append(run)
+            else:
+                centers.append(center + view.origin)
     found = np.reshape(centers, (-1, 2))
     doubt = (CORNER - 1) * premises.least_width / 2 + premises.position_error
     doubt += max((view.scan.error + view.drift for view in scanner.views), default=0.0)
@@ -60,9 +59,15 @@ def _runs(points: Floats, gaps: Floats) -> list[Floats]:
     return np.split(np.roll(points, -cuts[0], axis=0), cuts[1:] - cuts[0])
 
 
-def _center(offsets: Floats, size: float) -> Floats:
-    middle = offsets.sum(axis=0)
-    return np.asarray(middle * ((np.hypot(*offsets.T).min() + size) / (math.hypot(*middle) or 1.0)))
+def _body(offsets: Floats, size: float, view: View) -> Floats | None:
+    """The centre of a disc of about that size, if a run of hits looks like one."""
+    if math.dist(offsets[0], offsets[-1]) > _BODY * size:
+        return None
+    distance, middle = np.hypot(*offsets.T).min() + size, offsets.sum(axis=0)
+    center = middle * (distance / (math.hypot(*middle) or 1.0))
+    wide = len(offsets) >= 3 and len(offsets) * view.step * distance >= size
+    fits = np.hypot(*(offsets - center).T).max() <= 1.3 * size + view.scan.error
+    return center if wide and fits else None
 
 
 def _velocities(centers: Floats, last: Sight | None, elapsed: float, reach: float) -> Floats:

@@ -78,7 +78,8 @@ def least_slack(seed, sensors, mapped):
     walls, things = clutter(random, 4, width), clutter(random, 2, width)
     world = World(walls.discs + things.discs, walls.boxes + things.boxes)
     walls, view = walls if mapped else World(), math.tau if sensors == 1 else 5.0
-    scans, places, beams = zip(*(flawed_scan(random, world, age, view) for _ in range(sensors)))
+    taken = [flawed_scan(random, world, age, view) for _ in range(sensors)]
+    scans, places, beams = zip(*taken, strict=True)
     robot = ss.SafeController(
         flat_out, RADIUS, TOP, neighbor_speed=speed, least_width=width, obstacles=walls.map()
     )
