@@ -28,6 +28,7 @@ from safeshield.simulation.observation import Observation
 _LOOK_AHEAD = 3.0  # In the way that a neighbour could cover while the body stops.
 _SOON = 0.25  # The share of that within which a neighbour can no longer be avoided.
 _LEAN = 1.0  # Radians to the right, if the way ahead is blocked.
+_MOVING = 0.3  # The share of top speed from which somebody counts as traffic.
 _LEAD = 0.95  # The share of a neighbour's velocity to reckon with.
 _JAMMED, _THRIFT = 0.04, 0.38  # A way is worth (pace + the first) to the power of the second,
 _ANY_WAY = 0.55  # times this plus the cosine of its swerve,
@@ -85,12 +86,12 @@ def _arrival_speed(body: _Body, distance: float) -> float:
 
 @kernel
 def _make_room(seen: Observation, i: int, body: _Body, wish: Vec) -> Vec:
-    push = ZERO
+    push, space = ZERO, body.radius + 2.0 * body.tube + 0.5 * body.max_step * body.delay
     for k in range(seen.centers.shape[1]):
         if seen.neighbor_axes[i, k, 0] > 0.0:
             center = vector(seen.centers[i, k])
             gap = norm(center) - _standoff(seen, i, k, body)
-            push = push + away_from(center) * min(max(1.0 - gap / body.radius, 0.0), 1.0)
+            push = push + away_from(center) * min(max(1.0 - gap / space, 0.0), 1.0)
     return wish if norm(push) == 0.0 else wish * 0.25 + push * 0.5
 
 
@@ -113,6 +114,16 @@ def _lose_patience(memory: Record, seen: Observation, i: int, body: _Body, speed
 
 
 @kernel
+def _oncoming(seen: Observation, i: int, ahead: Vec) -> float:
+    """From 0 to 1, how much those ahead are on the move. Parked ones need no roundabout."""
+    fastest = 0.0
+    for k in range(seen.centers.shape[1]):
+        if dot(vector(seen.centers[i, k]), ahead) > 0.0:
+            fastest = max(fastest, norm(vector(seen.velocities[i, k])))
+    return min(fastest / (_MOVING * seen.max_step[i]), 1.0)
+
+
+@kernel
 def _worth(pace: float) -> float:
     """It still tells ways apart on which the rule would allow nothing."""
     if pace > 0.0:
@@ -128,7 +139,7 @@ def _best_way(seen: Observation, i: int, body: _Body, wish: Vec, memory: Record)
     sight = body.radius + body.tube + _LOOK_AHEAD * body.max_step * _stopping_time(body)
     far = max(min(sight, distance), body.max_step)
     near, walls = _SOON * far, min(far, _OBSTACLE_AHEAD * body.radius)
-    crowding = 1.0 - max(_pace(seen, i, body, ahead, near, far), 0.0)
+    crowding = (1.0 - max(_pace(seen, i, body, ahead, near, far), 0.0)) * _oncoming(seen, i, ahead)
     aim = memory.turn + _LEAN * crowding * min(0.5 * distance / sight, 1.0)
     best, most = ahead, -math.inf
     for n in range(2 * _FAN + 1):

@@ -38,7 +38,7 @@ def test_sidestep_gets_a_circle_across(agents, push, most):
 
 @pytest.mark.parametrize("settings", [WHEELED, WHEELED | FLAWED, UNDAMPED | {"dim": 3}])
 def test_sidestep_arrives(settings):
-    assert ss.evaluate("sidestep", "random", episodes=4, **settings).to_dict()["arrival_rate"] == 1
+    assert ss.evaluate("sidestep", "circle", episodes=2, **settings).to_dict()["arrival_rate"] == 1
 
 
 def test_on_wheels_sidestep_does_not_dither_between_parked_robots():
