@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 CPU_TORCH := $(shell grep '^torch==' constraints.txt)+cpu
 
-.PHONY: demo test
+.PHONY: demo test test-ros
 
 demo: .venv/with-train
 	$(BIN)/safeshield train random --agents 8 --steps 1000000 --out runs/demo --resume
@@ -16,6 +16,16 @@ test: .venv/with-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-ros: .venv/with-dev .venv-ros/ready
+	$(BIN)/pytest -rs tests/robot/ros
+
+# Once this is there, `make test` runs the ROS node too. The wheels are for Linux on x86-64.
+.venv-ros/ready: tests/robot/ros/requirements.txt | .venv/with-torch
+	$(PYTHON) -m venv --clear --without-pip .venv-ros
+	$(BIN)/python -m pip --python .venv-ros install --quiet --disable-pip-version-check \
+	--no-deps --no-compile -r $<
+	touch $@
 
 # The CPU build of torch is a tenth of the default's size. Where there is none, take the default.
 .venv/with-torch: constraints.txt
