@@ -14,6 +14,7 @@ from safeshield.robot.calibration.fit import fit_response, in_world_axes, obedie
 from safeshield.robot.calibration.log import LEAST_RATE, Log
 from safeshield.robot.calibration.replay import drift, residuals, tracking_errors
 from safeshield.robot.calibration.response import Response
+from safeshield.robot.following import ACCELERATION_SHARE, SPEED_SHARE
 from safeshield.robot.vehicle import Vehicle
 
 LIMIT_SHARE, ERROR_FACTOR, LEAST_ERROR = 0.9, 1.5, 0.01
@@ -64,7 +65,9 @@ def calibrate(
     top = speeds[0] if log.wheeled else min(speeds[-1], response.cap.min())
     max_speed = max(round(float(top), 2), 0.01)
     vehicle = Vehicle(
-        max_acceleration=_down(able[0] if log.wheeled else able.min()),
+        max_acceleration=_down(
+            able[0] if log.wheeled else min(*able, _swerve(response, max_speed))
+        ),
         max_turn_rate=max(round(float(speeds[1]), 2), 0.01) if log.wheeled else None,
         max_turn_acceleration=_down(able[1]) if log.wheeled else math.inf,
         delay=round(float(response.delay), 2),
@@ -106,6 +109,14 @@ def _shown(log: Log, response: Response) -> tuple[Floats, Floats]:
     told = np.abs(rates / response.gain)
     speeds = np.append(told.max(axis=0), np.linalg.norm(told, axis=1).max())
     return speeds, shown
+
+
+def _swerve(response: Response, max_speed: float) -> float:
+    """The most acceleration with which a lagging body can turn at top speed.
+
+    It must be sent its velocity plus ``lag`` times its acceleration, all within ``max_speed``.
+    """
+    return max_speed * math.sqrt(1 - SPEED_SHARE**2) / (ACCELERATION_SHARE * response.lag)
 
 
 def _jitter(log: Log, response: Response) -> float:

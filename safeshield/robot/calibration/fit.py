@@ -109,7 +109,8 @@ def _fit(log: Log, start: Response, capped: bool) -> tuple[float, Response]:
     def response(numbers: Floats) -> Response:
         values = np.exp(numbers[2:]).reshape(-1, count).repeat(size // count, axis=1)
         gain, speeding, braking, cap = *values[:3], values[3] if capped else start.cap
-        return Response(*numbers[:2], gain, speeding, braking, cap, start.per_axis, start.period)
+        delay, lag = numbers[:2]
+        return Response(delay, lag, gain, speeding, braking, cap, start.per_axis, start.period)
 
     def misses(numbers: Floats) -> Floats:
         travel = response(numbers).travel(log.sent, log.commands, log.times)

@@ -73,6 +73,9 @@ def read_log(path: Path, columns: Mapping[str, str]) -> Log:
     values = {r: table.values[r] * (c.scale or 1.0) for r, c in table.columns.items()}
     commands, states = _roles(path, values)
     times = _seconds(path, table)
+    for role in (*commands, *states):
+        if np.isnan(values[role]).all():
+            raise InputError(f"{path}: the column {table.columns[role].name!r} has no numbers.")
     sent, given = _series(times, [values[role] for role in commands])
     times, reported = _series(times, [values[role] for role in states])
     _check_timing(path, sent, times)

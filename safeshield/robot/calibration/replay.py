@@ -40,7 +40,8 @@ def drift(log: Log) -> Floats:
     The first number, in metres, is how far ahead of the axle its position is taken. The second,
     in seconds, is to be multiplied by its speed: it is the slip in a curve.
     """
-    return np.linalg.lstsq(strides(log, _causes(log)), strides(log, log.body_travel[:, 2]))[0]
+    causes, sideways = strides(log, _causes(log)), strides(log, log.body_travel[:, 2])
+    return np.linalg.lstsq(causes, sideways)[0].astype(float)
 
 
 def _causes(log: Log) -> Floats:

@@ -52,6 +52,12 @@ def test_gentle_driving_gives_only_the_acceleration_that_was_seen(fit):
     assert "shows too little" in found.warnings[0]
 
 
+def test_a_slow_servo_gets_no_more_acceleration_than_it_can_swerve_with(fit):
+    vehicle = fit(drive(lag=0.4, speeding=50, braking=50)).vehicle
+    assert vehicle.lag == pytest.approx(0.4, abs=0.02)
+    assert 0.97 < np.hypot(0.96, 0.9 * vehicle.max_acceleration * vehicle.lag) <= 1
+
+
 def test_jitter_counts_toward_both_errors(fit, rng):
     rows = BASE + np.pad(rng.uniform(-0.02, 0.02, (len(BASE), 2)), ((0, 0), (3, 0)))
     vehicle = fit(rows).vehicle

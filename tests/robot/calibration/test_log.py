@@ -79,6 +79,7 @@ def test_it_reads_the_same(read, form):
         ("", "is empty"),
         (table(""), "no header"),
         (HEADER, "fewer than two rows"),
+        (table(rows=ROWS[:, :5]), "'heading' has no numbers"),
         (table(rows=ROWS[:30]), "2.9 s with both"),
         (table(rows=ROWS[::5]), "2 positions a second"),
         (table("time,linear,angular,x,y,battery"), "--column heading=NAME"),
