@@ -26,26 +26,29 @@ class Coverage(ss.Task):
         self.update(state)
 
     def update(self, state: ss.State) -> None:
-        self.tile = ((state.positions + HALF) / TILE).astype(int).clip(0, TILES - 1)
-        here = np.arange(state.n_worlds)[:, None], *(self.tile + SIGHT).transpose(2, 0, 1)
-        self.swept = self.dirty[here]
-        self.dirty[here] = False
+        worlds, places = np.arange(state.n_worlds)[:, None], (state.positions + HALF) / TILE
+        tile = places.astype(int).clip(0, TILES - 1)
+        x, y = tile.transpose(2, 0, 1)
+        self.swept = self.dirty[worlds, x + SIGHT, y + SIGHT]
+        self.dirty[worlds, x + SIGHT, y + SIGHT] = False
         self.left = self.dirty.sum(axis=(1, 2), dtype=np.int16) / TILES**2
+        self.on_tile = 2 * (places - tile) - 1
+        self.nearby = sliding_window_view(self.dirty, (WINDOW, WINDOW), (1, 2))[worlds, x, y]
+        first = CENTERS[self.dirty.reshape(state.n_worlds, -1).argmax(axis=1)]
+        self.far = (first[:, None] - state.positions).clip(-1, 1)  # The way to some dirty tile.
 
     def observe(self, state: ss.State) -> np.ndarray:
-        """Its place on its tile, the way to one dirty tile, two neighbours, and the dirt nearby."""
-        windows = sliding_window_view(self.dirty, (WINDOW, WINDOW), axis=(1, 2))
-        dirt = windows[np.arange(state.n_worlds)[:, None], *self.tile.transpose(2, 0, 1)]
-        on_tile = (state.positions + HALF) / TILE - self.tile - 0.5
-        first = CENTERS[self.dirty.reshape(state.n_worlds, -1).argmax(axis=1)]
-        way = (first[:, None] - state.positions).clip(-1, 1)
         others = decode_observation(state.observations, state.scenario.lidar).centers[:, :, :2]
-        parts = 2 * on_tile, way, others, dirt
+        parts = self.on_tile, self.far, others, self.nearby
         flat = [part.reshape(*self.swept.shape, -1) for part in parts]
         return np.concatenate(flat, axis=2, dtype=np.float32)
 
     def reward(self, state: ss.State) -> np.ndarray:
-        return self.swept / (1 + 5 * self.left[:, None]) - 0.05 * state.intervened
+        """One that sees no dirt earns a little for heading to where there is some."""
+        seeking = ~self.nearby.any(axis=(2, 3)) * np.einsum(
+            "wnd,wnd->wn", state.velocities, self.far
+        )
+        return self.swept / (1 + 5 * self.left[:, None]) + 0.3 * seeking - 0.05 * state.intervened
 
     def terminated(self, state: ss.State) -> np.ndarray:
         return self.left == 0

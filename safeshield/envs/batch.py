@@ -58,7 +58,7 @@ class BatchEnv:
     @property
     def task(self) -> Task | None:
         """This environment's own copy of the task."""
-        return self._simulator.task and self._simulator.task.task
+        return runner.task if (runner := self._simulator.task) else None
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None

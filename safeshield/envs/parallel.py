@@ -94,7 +94,7 @@ class Navigation(ParallelEnv):
     @property
     def task(self) -> Task | None:
         """This environment's own copy of the task."""
-        return self._simulator.task and self._simulator.task.task
+        return runner.task if (runner := self._simulator.task) else None
 
     @property
     def max_cycles(self) -> int:

@@ -75,10 +75,9 @@ class AgentRows(VecEnv):
             infos += info_dicts(batch._outcomes.ravel(), batch.dim)
             add_figures(infos[first:], figures)
             if "action_mask" in info:
-                for row, mask in zip(
-                    infos[first:], np.concatenate(info["action_mask"]), strict=True
-                ):
-                    row["action_mask"] = mask
+                masks = np.concatenate(info["action_mask"])
+                for own, mask in zip(infos[first:], masks, strict=True):
+                    own["action_mask"] = mask
         else:
             infos += [{}] * len(actions)
         finals = info["final_obs"].reshape(-1, observations.shape[-1])

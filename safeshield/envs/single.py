@@ -102,7 +102,7 @@ class SingleAgent(gymnasium.Env[Observations, NDArray[np.float32]]):
     @property
     def task(self) -> Task | None:
         """This environment's own copy of the task."""
-        return self._learners.simulator.task and self._learners.simulator.task.task
+        return runner.task if (runner := self._learners.simulator.task) else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -86,7 +86,7 @@ class TorchEnv(EnvBase):
     def _moment(self, outcomes: Table) -> TensorDictBase:
         worlds = self._simulator.worlds
         terminated, truncated = (worlds[key][:, None].copy() for key in _ENDS[1:])
-        agents = {"observation": self._observations, "info": self._info(outcomes)}
+        agents: dict[str, Any] = {"observation": self._observations, "info": self._info(outcomes)}
         if self._simulator.discrete:
             agents["action_mask"] = self._simulator.action_masks()
         entries = dict(zip(_ENDS, (terminated | truncated, terminated, truncated), strict=True))

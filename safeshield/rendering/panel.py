@@ -83,7 +83,7 @@ class Panel:
 
     def _explain(self, focus: Focus, position: Floats) -> None:
         camera, insight = self._camera, focus.insight
-        ends = position + focus.scan.offsets(len(position)) if focus.scan else []
+        ends: Any = position + focus.scan.offsets(len(position)) if focus.scan else []
         self._beams.set_segments([camera(np.array([position, end])) for end in ends])
         self._estimates.set_verts(camera.ellipses(*insight[:2]) if insight else [])
         if insight and insight.cell is not None:

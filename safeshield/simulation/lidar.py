@@ -67,7 +67,7 @@ class Beams(NamedTuple):
 
 
 def beam_angles(count: int) -> Floats:
-    return np.arange(count) * (math.tau / count)
+    return np.arange(count, dtype=float) * (math.tau / count)
 
 
 @kernel

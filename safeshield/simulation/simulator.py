@@ -335,7 +335,7 @@ class Simulator:
 
     def move_goals(self, moved: NDArray[np.bool_], goals: Floats, own: NDArray[np.float32]) -> None:
         """Give the agents in ``moved`` new goals to reach, and show those in their observations."""
-        trips, dim, worlds = self.trips[:, : self.n_agents], self.dim, moved.any(axis=1)
+        trips, dim, worlds = self.trips[:, : self.n_agents], self.dim, np.asarray(moved.any(axis=1))
         ways = goals - self.bodies["position"][:, : self.n_agents, :dim]
         for field in (trips["goal"], trips["waypoint"]):
             np.copyto(field[..., :dim], goals, where=moved[..., None])
@@ -382,7 +382,7 @@ class Simulator:
 
     def _place(self, placement: Placement, chosen: NDArray[np.bool_]) -> None:
         span, resolved, headings = placement
-        tables = self.worlds[span], self.bodies[span], self.trips[span]
+        tables: Any = self.worlds[span], self.bodies[span], self.trips[span]
         rest = resolved.specs, resolved.boxes, self._solids, self._rules, self._grid()
         end, stuck = place_worlds(*tables, *rest)
         if stuck != PLACED:
@@ -427,7 +427,7 @@ class Simulator:
         self._sense(block, step.observations)
 
     def _sense(self, block: Block, observations: NDArray[np.float32]) -> None:
-        tables = block.worlds, block.bodies, block.trips, self.drawn.specs_of(block.span)
+        tables: Any = block.worlds, block.bodies, block.trips, self.drawn.specs_of(block.span)
         noises = self.drawn.values["noise"][block.span]
         rest = self._rules, self._sensor, noises, self._grid(), observations[block.span]
         while not sense_worlds(*tables, block.pages, block.links, *rest):

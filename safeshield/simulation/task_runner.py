@@ -138,7 +138,9 @@ class TaskRunner:
             "bounds": resolved.bounds,
             "blocked": resolved.blocked,
         } | {key: outcomes[key] for key in ("reached", "intervened", "correction", "collision")}
-        arrays = {key: None if a is None else _read_only(_copy(a)) for key, a in copied.items()}
+        arrays: dict[str, Any] = {
+            key: None if a is None else _read_only(_copy(a)) for key, a in copied.items()
+        }
         self._state = State(
             **arrays,
             observations=_read_only(self.own),
@@ -197,7 +199,7 @@ class TaskRunner:
 
     def _put_back(self, kept: dict[str, NDArray[Any]], worlds: Flags) -> None:
         for name, rows in kept.items():
-            now = getattr(self.task, name, None)
+            now: Any = getattr(self.task, name, None)
             if np.shape(now) != (len(worlds), *rows.shape[1:]):
                 raise InputError(
                     f"{self._label('reset')} gave self.{name} the shape {np.shape(now)}, but the "

@@ -115,4 +115,4 @@ class State:
         """Random numbers of shape (W, *size), each world's from its episode's seed."""
         shape = np.atleast_1d(size).tolist()
         shares = self._draws.shares(math.prod(shape)).reshape(self.n_worlds, *shape)
-        return np.asarray(low + np.subtract(high, low) * shares)
+        return np.add(low, np.subtract(high, low) * shares)

@@ -112,7 +112,7 @@ class Packer:
             found.append(np.column_stack([lengths, degrees % 180]).tolist())
         return found
 
-    def _whole(self, lengths: Floats) -> NDArray[np.int64]:
+    def _whole(self, lengths: NDArray[Any]) -> NDArray[np.int64]:
         return np.round(lengths / self._unit).astype(np.int64)
 
     def _changes(self, lengths: Floats, axis: int) -> list[Any]:
