@@ -10,7 +10,13 @@ from scipy.signal import savgol_filter
 
 from safeshield._checks import Floats, amount
 from safeshield.errors import InputError
-from safeshield.robot.calibration.fit import fit_response, in_world_axes, obedient, strides
+from safeshield.robot.calibration.fit import (
+    after_lead_in,
+    fit_response,
+    in_world_axes,
+    obedient,
+    strides,
+)
 from safeshield.robot.calibration.log import LEAST_RATE, Log
 from safeshield.robot.calibration.replay import drift, residuals, tracking_errors
 from safeshield.robot.calibration.response import Response
@@ -56,7 +62,7 @@ def calibrate(
     """
     if rate is not None and not 1 <= amount("rate", rate) <= 1000:
         raise InputError(f"rate must be from 1 to 1,000 ticks a second, got {rate:g}.")
-    log = in_world_axes(log)
+    log = in_world_axes(after_lead_in(log))
     response = fit_response(log)
     rate = rate or float(f"{min(max(1 / response.period, LEAST_RATE), _USUAL_RATE):.2g}")
     speeds, shown = _shown(log, response)

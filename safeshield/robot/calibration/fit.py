@@ -20,7 +20,7 @@ WHILE = 0.5
 _LONGEST_PERIOD = 0.25  # Commands that are rarer were logged only when they changed.
 _LEVER = 0.3  # Metres that count as much as a radian.
 _OUTLIER = 0.03  # Metres. Larger misses, such as jumps of a localiser, count for less.
-_NO_LAG, _SLOWEST = 1e-3, 2.0  # Seconds.
+_NO_LAG, _SLOWEST, _LEAD_IN = 1e-3, 2.0, 3.0  # Seconds.
 _BETTER = 0.8  # A model with more to it must leave at most this share of the cost.
 _MOST_SAMPLES = 1500
 _STILL = 0.01  # Metres or radians in a while.
@@ -48,6 +48,14 @@ def in_world_axes(log: Log) -> Log:
     planar = (turned[:, :2] @ [1, 1j]) * np.exp(1j * np.interp(log.sent, log.times, log.headings))
     turned[:, :2] = np.column_stack([planar.real, planar.imag])
     return max(log, log._replace(commands=turned), key=lambda log: np.sum(np.prod(_pair(log), 0)))
+
+
+def after_lead_in(log: Log) -> Log:
+    """The model starts at rest. If the robot did not, its first commands only get that going."""
+    made = np.linalg.norm(strides(log, log.travel), axis=1)
+    if made[0] < 0.1 * made.max():
+        return log
+    return log.sampled(slice(min(int(np.searchsorted(log.times, _LEAD_IN)), len(made) // 2), None))
 
 
 def fit_response(log: Log) -> Response:
@@ -130,5 +138,4 @@ def _fit(log: Log, start: Response, capped: bool) -> tuple[float, Response]:
 def _thinned(log: Log) -> Log:
     """With fewer positions, if it has many more than the fit needs."""
     step = min(len(log.times) // _MOST_SAMPLES, int(0.05 / np.median(np.diff(log.times)))) or 1
-    headings = None if log.headings is None else log.headings[::step]
-    return log._replace(times=log.times[::step], positions=log.positions[::step], headings=headings)
+    return log.sampled(slice(None, None, step))

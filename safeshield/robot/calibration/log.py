@@ -66,6 +66,13 @@ class Log(NamedTuple):
         steps = np.column_stack([dx * cos + dy * sin, np.diff(self.headings), dy * cos - dx * sin])
         return np.vstack([np.zeros(3), steps.cumsum(axis=0)])
 
+    def sampled(self, rows: slice) -> "Log":
+        """With all its commands, and only these of its positions."""
+        headings = None if self.headings is None else self.headings[rows]
+        return self._replace(
+            times=self.times[rows], positions=self.positions[rows], headings=headings
+        )
+
 
 def read_log(path: Path, columns: Mapping[str, str]) -> Log:
     """Commands and positions may share rows, or each have their own with the rest left empty."""

@@ -124,6 +124,14 @@ def test_commands_may_be_logged_only_when_they_change(fit):
     assert fit(rows).vehicle == fit(BASE).vehicle
 
 
+def test_a_log_may_begin_in_motion_and_have_uneven_rows(fit, rng):
+    rows = BASE[150:]
+    kept = (rng.random(len(rows)) < 0.6) | np.diff(rows[:, 1], prepend=0).astype(bool)
+    vehicle = fit(rows[kept]).vehicle
+    assert (vehicle.delay, vehicle.lag) == pytest.approx((0.12, 0.1), abs=0.021)
+    assert vehicle.tracking_error < 0.03
+
+
 def test_the_command_prints_python_and_draws_the_fit(tmp_path, capsys):
     log = save(tmp_path / "log.csv", BASE, "time,cmd_vx,cmd_vy,east,north")
     words = ["calibrate", str(log), "--column", "x=east", "--column", "y=north"]
