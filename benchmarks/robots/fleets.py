@@ -24,7 +24,7 @@ def wheeled(acceleration: float = 1.2, late: int = 1, dt: float = 0.1) -> Fleet:
 
 def _allowance(late: int, dt: float) -> float:
     """Slow ticks and long delays make a body follow less well."""
-    return max(0.1 * (dt * (1 + late) - 0.2), 0.0)
+    return 0.1 * max(dt * (1 + late) - 0.2, 0.0) + 0.35 * max(dt - 0.1, 0.0)
 
 
 FLEETS = {

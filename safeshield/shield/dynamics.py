@@ -47,7 +47,7 @@ class Momentum:
 class DoubleIntegrator:
     """A body whose step is ``(1 - damping) * last step + push``, under the braking rule.
 
-    It needs no damping, and the others may differ from it, or have no shield.
+    It needs no damping. The others may be any bodies under that rule, or bystanders.
 
     Attributes:
         max_acceleration: The longest push, in metres per step per step.

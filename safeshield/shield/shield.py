@@ -148,7 +148,8 @@ class Shield:
             heading: Of a unicycle, in radians from the x axis.
             velocity: The last step taken, for a body that cannot stop at once. With `Momentum`, if
                 it is too fast to stay safe, or to get back under ``max_step`` at once, the status
-                is ``UNGUARANTEED``.
+                is ``UNGUARANTEED``. A `DoubleIntegrator` must come from rest by the shield's own
+                steps; that status tells only if it cannot stop before something fixed.
         """
         return self._filter(
             "neighbors", position, goal, neighbors, neighbor_radii, bystander_steps,
@@ -340,6 +341,7 @@ class Shield:
             vehicles = new_vehicles(len(agents), self._dynamics, self._neighbor_step)
             brakes = self._brakes[int(engine.settings["dim"][0])]
             brakes.shield(agents, vehicles, rows, motions, most, vertices)
+            brakes.flag_crashes(agents, vehicles, rows, motions)
             return
         engine.shield(agents, rows, most, vertices)
         if isinstance(self._dynamics, Momentum):

@@ -12,6 +12,7 @@ from safeshield.shield.braking.kernels import brake_agents
 from safeshield.shield.braking.records import HAZARD, MAX_PIECES, PIECE, Scratch
 from safeshield.shield.dynamics import Braking, DifferentialDrive
 from safeshield.shield.engine import Engine
+from safeshield.shield.result import Status
 
 _scratch = threading.local()
 
@@ -52,3 +53,20 @@ class Brakes:
         fixed = engine.settings, engine.obstacles, engine.fences
         scratch = Scratch(_scratch.hazards, _scratch.pieces, work.planes)
         brake_agents(agents, vehicles, estimates, motions, vertices, *fixed, scratch, self._view)
+
+    def flag_crashes(
+        self, agents: Table, vehicles: Table, estimates: Table, motions: Table
+    ) -> None:
+        """Mark as unguaranteed whoever goes on with a plan that runs into something fixed.
+
+        For callers who cannot vouch that a velocity is that of a plan which passed. Such a plan
+        may graze, so here it may use up the margin.
+        """
+        going_on = np.flatnonzero(~vehicles["certified"] & agents["step"].any(axis=1))
+        if not len(going_on) or not (len(self.engine.obstacles.sets) or len(self.engine.fences)):
+            return
+        alone, again = agents[going_on], vehicles[going_on]
+        alone["goal"], alone["count"], alone["clear"] = alone["position"], 0, math.inf
+        again["tube"] = -self.engine.settings["margin"]
+        self.shield(alone, again, estimates, motions, 0)
+        agents["status"][going_on[~again["certified"]]] = Status.UNGUARANTEED

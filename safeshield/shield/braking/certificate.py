@@ -19,18 +19,18 @@ from safeshield.geometry.vectors import (
     put,
     shortened,
     sym,
-    trace,
     unit,
     vec,
 )
-from safeshield.shield.arena import how_far_outside, side_plane
+from safeshield.shield.arena import how_far_outside
+from safeshield.shield.braking.fences import stays_within
 from safeshield.shield.braking.hazards import Surroundings
 from safeshield.shield.braking.plan import Command, cut_into_pieces, deceleration, extent
 from safeshield.shield.cells import ROUNDING
 from safeshield.shield.result import Cause
 
 CERTIFIED, _UNSEEN, _OUT_OF_BOUNDS = -1, -2, -3
-_MAX_WITNESSES = 4
+_MAX_WITNESSES = 8
 _NEAR = 3.0  # In its own extents.
 _TINY = 1e-300
 
@@ -123,48 +123,31 @@ def is_parted(
 ) -> bool:
     """Look for a witness by going to and fro between the nearest points of the two.
 
+    That is slow beside a polytope's face, so the face's own normal is tried every other time.
+
     Args:
         at_end: Whether the piece's last moment is likely to be its worst.
     """
     if _is_plainly_parted(hazard, piece, latest):
         return True
     drift = vec(hazard.velocity) * vec(hazard.convex.stretch) * piece.ends
+    facing, of_set = ZERO, False
     for _ in range(_MAX_WITNESSES):
         point = vec(hazard.point)
-        facing = _facing(hazard, piece, point + drift, at_end) - drift
+        if not of_set:
+            facing = _facing(hazard, piece, point + drift, at_end) - drift
         witness = unit(point - facing)
         needed = _needed(hazard, piece, witness, latest)
-        if not dot(witness, point) >= needed:
+        if not (of_set or dot(witness, point) >= needed):
             break
         begins = -support(hazard.convex, polytopes.vertices, ZERO - witness)
         if begins >= needed:
             _keep_plane(hazard, witness, begins)
             return True
-        put(hazard.point, _nearer_point(hazard, polytopes, facing, witness))
+        if not of_set:
+            put(hazard.point, _nearer_point(hazard, polytopes, facing, witness))
+        of_set = hazard.convex.count > 0 and not of_set
     return False
-
-
-@kernel
-def _excursion(fence: Record, point: Vec, padding: float) -> float:
-    """A convex function that is positive if the ball about ``point`` may cross the fence."""
-    offset, normal, inverse = point - vec(fence.point), vec(fence.normal), sym(fence.inverse)
-    if dot(normal, normal) > 0.0:
-        return dot(normal, offset) + padding
-    return math.sqrt(dot(offset, apply(inverse, offset))) + padding * math.sqrt(trace(inverse)) - 1
-
-
-@kernel
-def _stays_within(fence: Record, position: Vec, tube: float, piece: Record, outside: float) -> bool:
-    """A fence that the agent is already beyond moves out to the agent."""
-    if fence.is_side:
-        normal, room = side_plane(fence, position, vec(piece.end), tube + piece.bulge, outside)
-        farthest = max(dot(normal, vec(piece.start)), dot(normal, vec(piece.end)))
-        return farthest + piece.bulge <= max(room - tube, 0.0)
-    allowed, padding = max(_excursion(fence, position, tube), 0.0), tube + piece.bulge
-    return (
-        _excursion(fence, position + vec(piece.start), padding) <= allowed
-        and _excursion(fence, position + vec(piece.end), padding) <= allowed
-    )
 
 
 @kernel
@@ -206,7 +189,7 @@ def objection(
     outside = how_far_outside(around.fences, position) if len(around.fences) else 0.0
     for i in range(len(around.fences)):
         for k in range(count):
-            if not _stays_within(around.fences[i], position, vehicle.tube, pieces[k], outside):
+            if not stays_within(around.fences[i], position, vehicle.tube, pieces[k], outside):
                 return _OUT_OF_BOUNDS
     return CERTIFIED
 

@@ -148,7 +148,7 @@ def _decide(
         reach = fastest * (horizon - vehicle.delay)
     reach = min(reach, view - settings.keep_out - settings.stretch * vehicle.tube)
     around = survey(agent, vehicle, settings, known, scratch, horizon, reach)
-    vehicle.is_clear = vehicle.clear_in >= 0.0 and is_clear(vehicle, around)
+    vehicle.is_clear = vehicle.clear_in >= 0.0 and is_clear(agent, vehicle, around)
     objected = objection(agent, vehicle, around, proposal, 0)
     if objected == CERTIFIED:
         return Best(proposal, 0.0, True, 0), Status.UNCHANGED.value, Cause.NONE.value

@@ -195,7 +195,26 @@ def test_it_comes_to_rest_just_at_a_wall(options, cause, edge):
     for _ in range(80):
         result = shield.filter(result.point, (9, 0), velocity=result.step)
         assert result.point[0] <= edge
+        assert result.status is not ss.Status.UNGUARANTEED
     assert (result.cause, result.point[0]) == (cause, pytest.approx(edge, abs=0.01))
+
+
+@pytest.mark.parametrize("goal", [(0, 0), (9, 0)])
+def test_a_speed_from_which_it_cannot_stop_in_time_has_no_guarantee(goal):
+    shield = ss.Shield(dynamics=ss.DoubleIntegrator(PUSH), obstacles=ball((0.5, 0), 0.1))
+    assert shield.filter((0, 0), goal, velocity=(0.1, 0)).status is ss.Status.UNGUARANTEED
+
+
+def test_its_own_plans_among_obstacles_never_lose_the_guarantee(rng):
+    things = [ball((1, 1), 0.3), ss.Polytope.from_vertices([(-1, 1), (-0.5, 1), (-0.8, 1.5)])]
+    shield = ss.Shield(dynamics=ss.DoubleIntegrator(0.005), obstacles=things)
+    points = steps = np.zeros((50, 2))
+    nobody = np.zeros((50, 0, 2)), np.zeros((50, 0, 2, 2))
+    goals = rng.uniform((-3, 2), (3, 3), (50, 2))
+    for _ in range(100):
+        result = shield.filter_batch(points, goals, *nobody, velocities=steps)
+        points, steps = result.point, result.step
+        assert ss.Status.UNGUARANTEED not in result.status
 
 
 def test_a_short_view_limits_the_speed():
