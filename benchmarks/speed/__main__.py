@@ -5,14 +5,14 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks.speed import programs, projection, simulation
+from benchmarks.speed import programs, projection, robots, simulation
 from benchmarks.tables import print_header, print_row
 from safeshield._threads import core_count
 
 PARTS = {
     part.__name__: part
     for part in (
-        *(projection.paper, projection.one_filter),
+        *(projection.paper, projection.one_filter, robots.ticks),
         *(simulation.batches, simulation.parallel, simulation.crowd, simulation.scaling),
         *(simulation.tasks, simulation.far_obstacles),
         *(programs.ppo, programs.starting, programs.compiling),

@@ -59,7 +59,7 @@ def ticks() -> Iterator[Row]:
     for work, kind, vehicle, target in (
         ("a tick with 8 neighbours", "named", None, 4),
         ("the same with a `Vehicle`", "named", _VEHICLE, 10),
-        ("the same with no names", "nameless", _VEHICLE, 20),
+        ("the same with no names", "nameless", _VEHICLE, 10),
         ("a tick with a `Vehicle` and 720 beams", "scan", _VEHICLE, 40),
     ):
         rivals = _drive(kind, vehicle), _filters()

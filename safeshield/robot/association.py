@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
 from safeshield._checks import Floats
 
@@ -27,8 +28,6 @@ class Pairing(NamedTuple):
 
 def pair(centers: Floats, radii: Floats, seen: Floats, seen_radii: Floats) -> Pairing:
     """Pair balls that hold the known bodies now with balls that hold the detected ones."""
-    from scipy.optimize import linear_sum_assignment
-
     distances = np.sqrt(np.square(centers[:, None] - seen).sum(axis=-1))
     possible = distances <= (radii[:, None] + seen_radii) * (1 + 1e-9) + 1e-9
     tracks, detections = linear_sum_assignment(np.where(possible, distances, _NEVER))

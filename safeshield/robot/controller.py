@@ -309,7 +309,8 @@ class SafeController:
             raise InputError(
                 f"dt is {dt:g} s, but the base brakes after its max_hold, {vehicle.max_hold:g} s."
             )
-        if not self._cramped and self._range <= (least := self._least_range(dt)):
+        limited = self._range < math.inf and not self._cramped
+        if limited and self._range <= (least := self._least_range(dt)):
             self._cramped = True
             warnings.warn(
                 f"sensing_range is {self._range:g} m, which leaves the robot no room to move in a "

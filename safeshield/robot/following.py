@@ -47,10 +47,14 @@ class Follower:
         self._sent, self._forward = deque([_Sent(time, rest, rest)]), rest
 
     def observe(self, reported: Pose, time: float) -> None:
-        elapsed, expected = time - self._time, self._moved(self.estimate, self._time, time).point
-        trust = elapsed / (elapsed + _SMOOTHING) if self._vehicle.position_error else 1.0
-        self.estimate = reported._replace(point=expected + trust * (reported.point - expected))
-        self._time = time
+        if self._vehicle.position_error:
+            elapsed, expected = (
+                time - self._time,
+                self._moved(self.estimate, self._time, time).point,
+            )
+            trust = elapsed / (elapsed + _SMOOTHING)
+            reported = Pose(expected + trust * (reported.point - expected), reported.heading)
+        self.estimate, self._time = reported, time
         while len(self._sent) > 1 and self._sent[1].time <= time:
             self._sent.popleft()
 
@@ -59,7 +63,7 @@ class Follower:
         lag, acts = self._vehicle.lag, self._time + self._vehicle.delay
         rates, reached = self._rates(self._sent[-1], acts), self._reached(dt)
         behind = lag / dt - (1 - reached) / reached  # The share of a tick that a change loses.
-        wanted = forward + behind * (forward - self._forward)
+        wanted = forward + behind * (forward - self._forward) if lag else forward
         wanted = self._corrected(wanted, start, self._moved(self.estimate, self._time, acts), dt)
         change = self._within_reach(wanted - rates, max(dt, acts - self._sent[-1].time))
         command = self._within_speed(rates + change / reached)
@@ -69,6 +73,8 @@ class Follower:
 
     def setpoint(self, start: Pose, end: Pose, dt: float) -> Floats:
         """The position that makes a body with this lag go from ``start`` to ``end``."""
+        if not self._vehicle.lag:
+            return end.point.copy()
         return start.point + (end.point - start.point) / self._reached(dt)
 
     def rates_between(self, start: Pose, end: Pose, dt: float) -> Floats:
@@ -88,9 +94,11 @@ class Follower:
         return shortened(command, self._max_speed)
 
     def _moved(self, pose: Pose, begin: float, end: float) -> Pose:
-        return pose._replace(point=sum(self._travels(begin, end), pose.point))
+        return Pose(sum(self._travels(begin, end), pose.point), pose.heading)
 
     def _rates(self, sent: _Sent, time: float) -> Floats:
+        if not self._vehicle.lag:
+            return sent.command
         return sent.rates + self._reached(time - sent.time) * (sent.command - sent.rates)
 
     def _travels(self, begin: float, end: float) -> Iterator[Floats]:
@@ -98,8 +106,10 @@ class Follower:
         sents = list(self._sent)
         for sent, until in zip(sents, [*(s.time for s in sents[1:]), math.inf], strict=True):
             if (first := max(sent.time, begin)) < (last := min(until, end)):
-                settled = self._rates(sent, first) - self._rates(sent, last)
-                yield sent.command * (last - first) + self._vehicle.lag * settled
+                way = sent.command * (last - first)
+                if lag := self._vehicle.lag:
+                    way += lag * (self._rates(sent, first) - self._rates(sent, last))
+                yield way
 
 
 class WheeledFollower(Follower):
@@ -138,5 +148,5 @@ class WheeledFollower(Follower):
 
 
 def shortened(vector: Floats, limit: float) -> Floats:
-    length = math.hypot(*vector)
+    length = math.hypot(*vector.tolist())
     return vector * (limit / length) if limit < length < math.inf else vector

@@ -85,7 +85,7 @@ class Pilot:
         return command._having(_setpoint=self._follower.setpoint(start, end, dt), reason=reason)
 
     def _check(self, reported: Pose, elapsed: float) -> str:
-        error = math.dist(reported.point, self._reference.pose(self._time).point)
+        error = self._distance_from_reference(reported)
         outside = not error <= self.vehicle.tracking_error + _ROUNDING
         self.violations += outside
         if elapsed > (hold := self.vehicle.max_hold or _LATE * self._dt) + _ROUNDING:
@@ -97,6 +97,9 @@ class Pilot:
                 f"{self.vehicle.tracking_error:g} m."
             )
         return ""
+
+    def _distance_from_reference(self, pose: Pose) -> float:
+        return math.dist(pose.point.tolist(), self._reference.pose(self._time).point.tolist())
 
     def _begin(self, start: Pose) -> None:
         """A new reference is a jump that nothing certified."""
@@ -113,10 +116,10 @@ class Pilot:
             length = math.hypot(*way)
             speed = math.sqrt(drop * (drop / 4 + 2 * length / dt)) - drop / 2
             wish = way * min(speed / (length or 1.0), 1 / dt)
-        error = math.dist(self._follower.estimate.point, reference.pose(self._time).point)
+        error = self._distance_from_reference(self._follower.estimate)
         strain = (error - _ROUNDING) / (vehicle.tracking_error or 1.0)
         ease = min(max((1 - strain) / (1 - _STRAINED), _CRAWL), 1.0)
-        top, speed = ease * SPEED_SHARE * self._max_speed, math.hypot(*self.velocity(0.0))
+        top, speed = ease * SPEED_SHARE * self._max_speed, math.hypot(*self.velocity(0.0).tolist())
         if speed < top:  # A lagging body is sent more than it does, and that must be in bounds too.
             top = speed + (top - speed) * dt / (dt + vehicle.lag)
         request = Request(start, self._rates, wish, top, self._output == "twist", agility)
@@ -145,7 +148,7 @@ class Pilot:
 
     def _result(self, step: Result, start: Pose, end: Pose) -> Result:
         return Result(
-            end.point,
+            end.point.copy(),
             step.status if self._clear else Status.UNGUARANTEED,
             step.intervened,
             step.correction,

@@ -1,7 +1,7 @@
 """Asks the braking rule about one robot's reference: from seconds to steps, and back."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from safeshield.robot.following import ACCELERATION_SHARE, TURN_SHARE
 from safeshield.robot.reference import Plan, Pose, facing
 from safeshield.robot.vehicle import Vehicle
 from safeshield.shield.braking.brakes import Brakes
-from safeshield.shield.braking.records import new_motions, new_vehicles
+from safeshield.shield.braking.records import VEHICLE, new_motions, new_vehicles
 from safeshield.shield.dynamics import Braking, DifferentialDrive, DoubleIntegrator
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Result
-from safeshield.shield.shield import Shield, result_of
+from safeshield.shield.shield import _STARTS, _VECTORS, Shield, result_of
+
+_ANSWER = VEHICLE[["certified", "slowing", "is_clear"]]
 
 
 class Others(NamedTuple):
@@ -76,6 +78,7 @@ class Planner:
 
     def __init__(self, vehicle: Vehicle, shield: Shield) -> None:
         self._vehicle, self._shield = vehicle, shield
+        self._blanks: dict[tuple[float, ...], tuple[Brakes, bytes, bytes]] = {}
 
     def compile(self) -> None:
         rest = np.zeros(min(self._shield._prepared))
@@ -86,31 +89,36 @@ class Planner:
         self, request: Request, others: Others, time: float, dt: float, wheeled: bool
     ) -> Decision:
         """The command nearest to the wish whose plan, from ``time`` on, is certified."""
-        (point, heading), dim = request.start, len(request.wish)
-        engine, template = self._shield._for("position", dim)
-        dynamics = self._dynamics(dt, wheeled)
-        row = bytearray(template)
-        agents = np.frombuffer(row, AGENT)
-        vehicles = self._vehicles(dynamics, request, others, dt)
-        agent, vehicle = agents[0], vehicles[0]
-        agent["position"][:dim], agent["goal"][:dim] = point, point + request.wish * dt
-        agent["max_step"], agent["heading"] = request.max_speed * dt, heading
-        agent["max_acceleration"], agent["count"] = dynamics.max_acceleration, len(others.estimates)
-        agent["clear"] = others.clear - math.dist(point, others.origin)
+        (point, heading), dim, count = request.start, len(request.wish), len(others.estimates)
+        brakes, agent_row, vehicle_row = self._blank(dim, dt, wheeled, others.speed, others.tube)
+        row, answer, at = bytearray(agent_row), bytearray(vehicle_row), _VECTORS[dim]
+        agents, numbers = np.frombuffer(row, AGENT), np.frombuffer(row)
+        vehicles = np.frombuffer(answer, VEHICLE)
+        numbers[at["position"]], numbers[at["goal"]] = point, point + request.wish * dt
+        numbers[_STARTS["max_step"]], numbers[_STARTS["heading"]] = request.max_speed * dt, heading
+        numbers[_STARTS["clear"]] = others.clear - math.dist(point.tolist(), others.origin.tolist())
+        agents["count"], vehicle = count, vehicles[0]
+        vehicle["agility"], vehicle["twist"] = request.agility, request.twist
         if wheeled:
             vehicle["speed"], vehicle["turn"] = request.rates * dt
         else:
-            agent["velocity"][:dim] = request.rates * dt
-        brakes = Brakes(engine, dynamics, math.inf)
-        brakes.shield(agents, vehicles, others.estimates, others.motions, len(others.estimates))
-        length, turn = math.hypot(*agent["step"]), float(vehicle["turn"])
-        direction = agent["step"][:dim] / (length or 1.0)
+            numbers[at["velocity"]] = request.rates * dt
+        if others.cone:
+            middle, half = others.cone
+            vehicle["view"][:2], vehicle["view_cosine"] = facing(middle), math.cos(half)
+        if request.clear_in is not None:
+            vehicle["clear_in"] = request.clear_in / dt
+        brakes.shield(agents, vehicles, others.estimates, others.motions, count)
+        result = result_of(row, numbers, dim)
+        certified, slowing, is_clear = np.frombuffer(answer, _ANSWER).item()
         if wheeled:
-            length, direction = abs(vehicle["speed"]), facing(heading) * np.sign(vehicle["speed"])
-        plan = Plan(time, float(length) / dt, float(vehicle["slowing"]) / dt**2, dt)
-        bend = (turn / length, 0.0) if length else (0.0, turn / dt)
-        result = result_of(row, np.frombuffer(row), dim)
-        return Decision(result, vehicle["certified"], vehicle["is_clear"], plan, direction, *bend)
+            length, direction = abs(result.advance), facing(heading) * np.sign(result.advance)
+        else:
+            length = math.hypot(*result.step.tolist())
+            direction = result.step / (length or 1.0)
+        plan = Plan(time, length / dt, slowing / dt**2, dt)
+        bend = (result.turn / length, 0.0) if length else (0.0, result.turn / dt)
+        return Decision(result, certified, is_clear, plan, direction, *bend)
 
     def reach(self, max_speed: float, others: Others, dt: float) -> float:
         """From farther than this, nobody can restrict any plan."""
@@ -130,16 +138,24 @@ class Planner:
         turn = min(TURN_SHARE * vehicle.max_turn_rate * dt, math.pi / 2)
         return DifferentialDrive(push, turn, TURN_SHARE * vehicle.max_turn_acceleration * dt**2)
 
-    def _vehicles(self, dynamics: Braking, request: Request, others: Others, dt: float) -> Table:
-        vehicle, rows = self._vehicle, new_vehicles(1, dynamics, others.speed * dt)
-        rows["delay"], rows["overrun"] = vehicle.delay / dt, (vehicle.max_hold or 0.0) / dt
-        rows["tube"], rows["unseen_tube"] = vehicle.tube, others.tube
-        rows["agility"], rows["twist"] = request.agility, request.twist
-        if others.cone:
-            rows["view"][0, :2], rows["view_cosine"] = (
-                facing(others.cone[0]),
-                math.cos(others.cone[1]),
+    def _blank(
+        self, dim: int, dt: float, wheeled: bool, their_speed: float, their_tube: float
+    ) -> tuple[Brakes, bytes, bytes]:
+        """Rows of `AGENT` and `VEHICLE` with all that seldom changes from tick to tick."""
+        if (key := (dim, dt, wheeled, their_speed, their_tube)) not in self._blanks:
+            (engine, template), dynamics = (
+                self._shield._for("position", dim),
+                self._dynamics(dt, wheeled),
             )
-        if request.clear_in is not None:
-            rows["clear_in"] = request.clear_in / dt
-        return rows
+            agents, vehicle = np.frombuffer(bytearray(template), AGENT), self._vehicle
+            agents["max_acceleration"] = dynamics.max_acceleration
+            rows = new_vehicles(1, dynamics, their_speed * dt)
+            rows["delay"], rows["overrun"] = vehicle.delay / dt, (vehicle.max_hold or 0.0) / dt
+            rows["tube"], rows["unseen_tube"] = vehicle.tube, their_tube
+            self._blanks = {
+                key: (Brakes(engine, dynamics, math.inf), agents.tobytes(), rows.tobytes())
+            }
+        return self._blanks[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_blanks": {}}

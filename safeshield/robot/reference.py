@@ -61,12 +61,18 @@ class Reference:
     def __init__(self, start: Pose, time: float, held: bool) -> None:
         self._plan, self._held = Plan(time, 0.0, 0.0, 1.0), held
         self._legs = deque([Leg(self._plan, start, 0 * start.point)])
+        self._poses: dict[float, Pose] = {}  # A tick asks for the same few again and again.
 
     def pose(self, time: float) -> Pose:
-        begun = (leg for leg in reversed(self._legs) if leg.plan.time <= time)
-        return next(begun, self._legs[0]).pose(time)
+        if time not in self._poses:
+            for leg in reversed(self._legs):
+                if leg.plan.time <= time:
+                    break
+            self._poses[time] = leg.pose(time)
+        return self._poses[time]
 
     def forget_before(self, time: float) -> None:
+        self._poses = {at: pose for at, pose in self._poses.items() if at >= time}
         while len(self._legs) > 1 and self._legs[1].plan.time <= time:
             self._legs.popleft()
 
@@ -78,7 +84,7 @@ class Reference:
         """Follow a plan that has just been certified."""
         self._plan, start = plan, self.pose(plan.time)
         followed = plan._replace(slowing=0.0) if self._held else plan
-        self._legs.append(Leg(followed, start, direction, curvature, spin))
+        self._append(Leg(followed, start, direction, curvature, spin))
 
     def go_on(self, time: float, spin: float) -> None:
         """Keep to the last plan. Once that is at rest, the heading turns at the rate ``spin``."""
@@ -89,7 +95,11 @@ class Reference:
         elif self._held:
             direction = _turned(leg.direction, leg.curvature * leg.plan.distance(time))
             sample = Plan(time, speed, 0.0, plan.tick)
-            self._legs.append(Leg(sample, leg.pose(time), direction, leg.curvature))
+            self._append(Leg(sample, leg.pose(time), direction, leg.curvature))
+
+    def _append(self, leg: Leg) -> None:
+        self._legs.append(leg)
+        self._poses = {at: pose for at, pose in self._poses.items() if at < leg.plan.time}
 
 
 def facing(heading: float) -> Floats:
@@ -98,12 +108,13 @@ def facing(heading: float) -> Floats:
 
 def chord(direction: Floats, length: float, angle: float) -> Floats:
     """From the start of an arc to its end."""
-    half = angle / 2
-    return _turned(direction, half) * (length * math.sin(half) / half if half else length)
+    if not (half := angle / 2):
+        return direction * length
+    return _turned(direction, half) * (length * math.sin(half) / half)
 
 
 def _turned(direction: Floats, angle: float) -> Floats:
     if not angle:
         return direction
-    (x, y), cos, sin = direction, math.cos(angle), math.sin(angle)
+    (x, y), cos, sin = direction.tolist(), math.cos(angle), math.sin(angle)
     return np.array([x * cos - y * sin, x * sin + y * cos])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from safeshield._compile import Record, Table, entry, kernel, record
 from safeshield.geometry.table import SET, set_ellipsoid
-from safeshield.geometry.vectors import ZERO, is_finite, put, sym, vec
+from safeshield.geometry.vectors import ZERO, is_finite, norm, put, sym, vec
 from safeshield.sensing.set_filter import correct, predict
 from safeshield.sensing.velocity_filter import (
     VELOCITY,
@@ -100,6 +100,29 @@ def advance_tracks(
             error = details.velocity_error + acceleration * details.age
             offer_velocity(track.bounds, vec(details.velocity), error)
     return conflicts, longest
+
+
+@entry
+def pair_with_nearest(
+    tracks: Table, detections: Table, elapsed: float, blur: float, seen_as: NDArray[np.int64]
+) -> bool:
+    """The usual case of `association`: whether each track can be its own nearest detection."""
+    for i in range(len(tracks)):
+        track, least = tracks[i], math.inf
+        for j in range(len(detections)):
+            distance = norm(vec(detections[j].set.center) - vec(track.set.center))
+            if distance < least:
+                seen_as[i], least = j, distance
+        if track.named or track.deputy or not least < math.inf:
+            return False
+        seen = detections[seen_as[i]]
+        reach = track.speed * elapsed + seen.details.speed * seen.details.age + blur
+        if least > track.set.extent + seen.set.extent + reach:
+            return False
+        for earlier in range(i):
+            if seen_as[earlier] == seen_as[i]:
+                return False
+    return len(tracks) == len(detections)
 
 
 @kernel

@@ -17,6 +17,7 @@ from safeshield.robot.track_kernels import (
     TRACK,
     advance_tracks,
     new_tracks,
+    pair_with_nearest,
     write_grown,
     write_moving,
 )
@@ -58,7 +59,7 @@ class Tracks:
     @staticmethod
     def compile(braking: bool) -> None:
         trial = Tracks(0.0, np.zeros(()), 0.0, 0.0)
-        trial.update(None, 0.0, 2)
+        trial.update(trial.reader.read([], 2), 0.0, 2)
         _ = trial.moving(1.0, 0.0) if braking else trial.grown(0.0, 0.0, 1.0, 2)
 
     def update(
@@ -112,8 +113,9 @@ class Tracks:
         return np.array([row_of.get(name, -1) for name in self.names], np.int64)
 
     def _associate(self, seen: Table, elapsed: float) -> NDArray[np.int64]:
-        if not (len(seen) or self.names):
-            return self._in_order
+        seen_as = np.empty(len(self.rows), np.int64)
+        if pair_with_nearest(self.rows, seen, elapsed, self._blur, seen_as):
+            return seen_as
         self._relieve_deputies(elapsed)
         nameless = np.flatnonzero(~self.rows["named"])
         old, details, sets = self.rows[nameless], seen["details"], seen["set"]
