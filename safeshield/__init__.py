@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
     from safeshield.robot.command import Command
     from safeshield.robot.controller import SafeController
-    from safeshield.robot.measurements import Measurement
+    from safeshield.robot.neighbors.measurements import Measurement
     from safeshield.robot.scans.scan import Scan
     from safeshield.robot.vehicle import Vehicle
     from safeshield.scenarios.loading import load_scenario
@@ -44,7 +44,7 @@ _HOMES = {
     "Command": "robot.command",
     "DoubleIntegrator": "shield.dynamics",
     "Ellipsoid": "geometry.sets",
-    "Measurement": "robot.measurements",
+    "Measurement": "robot.neighbors.measurements",
     "Momentum": "shield.dynamics",
     "Pen": "tasks.pen",
     "Polygon": "geometry.polygons",

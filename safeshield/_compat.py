@@ -31,7 +31,7 @@ MOVED = {
     "sensing.chance": "sensing.rng",
     "sensing.lanes": "sensing.vectorized",
     "sensing.membership": "sensing.set_filter",
-    "sensing.tracks": "robot.tracks",
+    "sensing.tracks": "robot.neighbors.tracks",
     "sensing.views": "_compat",
     "shield.conic": "shield.conic_solver",
     "shield.drives": "shield.safe_step",

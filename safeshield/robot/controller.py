@@ -1,7 +1,6 @@
 """The shield around a controller, for one robot in its owner's loop. Metres and seconds."""
 
 import math
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -17,16 +16,15 @@ from safeshield.robot.clock import Tick, number, read_clock
 from safeshield.robot.command import Command
 from safeshield.robot.following import shortened
 from safeshield.robot.instant import step_by_rule, step_in_cell, sudden_planner
-from safeshield.robot.measurements import Measurements, Report
+from safeshield.robot.neighbors.measurements import Measurements
+from safeshield.robot.neighbors.tracks import Tracks
 from safeshield.robot.pilot import Pilot
-from safeshield.robot.planning import Others, Planner
+from safeshield.robot.planning import Planner
 from safeshield.robot.policy_driver import PolicyDriver, Senses
 from safeshield.robot.reference import Pose
 from safeshield.robot.scans.reasons import promise, what_holds
-from safeshield.robot.scans.scanner import LEAST_WIDTH, Premises, Scanner
-from safeshield.robot.tracks import Tracks
+from safeshield.robot.surroundings import Bounds, Surroundings
 from safeshield.robot.vehicle import Vehicle
-from safeshield.shield.bodies import body_axes, equivalent_range
 from safeshield.shield.engine import MARGIN
 from safeshield.shield.result import Cause, Result, Status
 from safeshield.shield.shield import Shield
@@ -82,9 +80,7 @@ class SafeController:
 
     vehicle: Vehicle | None = None
     _pilot: Pilot | None = None
-    _scanner: Scanner | None = None
     _planner: Planner
-    _their_tube, _cramped = 0.0, False
 
     def __init__(
         self,
@@ -109,40 +105,24 @@ class SafeController:
         for name in options:
             choice("option", name, ("margin", "obstacles", "within"))
         self.vehicle, own_tube = vehicle, _checked_vehicle(vehicle, radius, output)
-        self._their_tube = amount(
-            "neighbor_tube", own_tube if neighbor_tube is None else neighbor_tube
+        size, self._max_speed = finite("radius", radius), amount("max_speed", max_speed, zero=False)
+        their = Bounds(
+            amount("neighbor_speed", max_speed if neighbor_speed is None else neighbor_speed),
+            size if neighbor_radius is None else finite("neighbor_radius", neighbor_radius),
+            amount("neighbor_tube", own_tube if neighbor_tube is None else neighbor_tube),
+            amount("sensing_range", sensing_range, zero=False, infinite=True),
+            amount("latency", latency),
+            synchronized,
         )
         agility = amount("neighbor_acceleration", neighbor_acceleration, infinite=True)
-        if agility < math.inf and not vehicle:
-            raise InputError("neighbor_acceleration helps only a robot that has a vehicle.")
-        if synchronized and (vehicle or self._their_tube):
-            raise InputError(
-                "Robots that are synchronized do not mix with those that have a vehicle. "
-                "Leave synchronized off for the whole fleet."
-            )
-        self._margin = amount("margin", options.get("margin", MARGIN))
-        self._margin += 0.0 if vehicle else self._their_tube
-        self._shield = Shield(radius, math.inf, **options | {"margin": self._margin})
-        self._max_speed = amount("max_speed", max_speed, zero=False)
-        self._their_speed = amount(
-            "neighbor_speed", max_speed if neighbor_speed is None else neighbor_speed
-        )
-        self._range = amount("sensing_range", sensing_range, zero=False, infinite=True)
-        self._waypoints = output == "waypoint"
-        self._synchronized = synchronized
-        self._latency = amount("latency", latency)
-        self._their_size = finite(
-            "neighbor_radius", radius if neighbor_radius is None else neighbor_radius
-        )
-        contact = float(self._shield.radius.min() + self._their_size.min())
-        if self._range <= (least := contact + self._latency * (max_speed + self._their_speed)):
-            raise InputError(
-                f"sensing_range is {self._range:g} m, but somebody unseen could be touching the "
-                f"robot from {least:g} m, so it could never move."
-            )
+        _check_mix(vehicle, their, agility)
+        margin = amount("margin", options.get("margin", MARGIN)) + (0.0 if vehicle else their.tube)
+        self._shield = Shield(radius, math.inf, **options | {"margin": margin})
         patience = amount("forget_after", forget_after, infinite=True)
-        usual = self._their_speed, self._their_size, self._latency
-        self._tracks = Tracks(*usual, patience, vehicle.position_error if vehicle else 0.0, agility)
+        blur = vehicle.position_error if vehicle else 0.0
+        tracks = Tracks(their.speed, their.radius, their.latency, patience, blur, agility)
+        self._around = Surroundings(self._shield, self._max_speed, vehicle, their, tracks)
+        self._waypoints = output == "waypoint"
         self._controller, self._driver = controller, None
         if (
             isinstance(controller, Policy | type)
@@ -156,10 +136,11 @@ class SafeController:
         if vehicle:
             answers = "velocity" if self._driver else output
             self._pilot = Pilot(vehicle, self._shield, self._max_speed, answers)
-            self._pilot.planner.compile()
-        self._tracks.compile(braking=bool(vehicle))
+            self._planner = self._pilot.planner
+            self._planner.compile()
+        tracks.compile(braking=bool(vehicle))
         if least_width is not None or blind_sector or (self._driver and self._driver.needs_scans):
-            self._begin_scanning(least_width, blind_sector).compile()
+            self._begin_scanning(least_width, blind_sector)
         elif not vehicle:
             self._shield.filter(*np.zeros((2, min(self._shield._prepared))))
         self._last: Tick | None = None
@@ -182,7 +163,7 @@ class SafeController:
     @property
     def conflicts(self) -> int:
         """How many measurements missed their estimate. Each proves a speed or noise bound wrong."""
-        return self._tracks.conflicts
+        return self._around.tracks.conflicts
 
     @property
     def violations(self) -> int:
@@ -196,18 +177,17 @@ class SafeController:
 
     @property
     def estimates(self) -> dict[Hashable, Ellipsoid]:
-        return self._tracks.estimates(len(self._last.position)) if self._last else {}
+        return self._around.tracks.estimates(len(self._last.position)) if self._last else {}
 
     @property
     def promise(self) -> str:
         """What the robot guarantees with its settings, on ticks that are not ``UNGUARANTEED``."""
-        return promise(
-            self._their_speed, self._scanner.premises.blind_sector if self._scanner else 0
-        )
+        scanner = self._around.scanner
+        return promise(self._around.their.speed, scanner.premises.blind_sector if scanner else 0.0)
 
     def forget(self, name: Hashable) -> None:
         """Drop a neighbour that is known to have left."""
-        self._tracks.forget(name)
+        self._around.tracks.forget(name)
 
     def step(
         self,
@@ -234,17 +214,15 @@ class SafeController:
         reported = self._reported(position, heading)
         position, dim, dt = reported.point, len(reported.point), self._tick_length(dt)
         last, goal = self._last, floats("goal", goal, dim)
-        report = None if measurements is None else self._tracks.reader.read(measurements, dim)
-        if report and report.scans and not self._scanner:
-            self._begin_scanning(None, 0.0)
-        if self._scanner and dim != 2:
+        around = self._around
+        report = None if measurements is None else around.tracks.reader.read(measurements, dim)
+        if dim != 2 and (around.scanner or (report and report.scans)):
             raise InputError("A scan is flat, so it cannot keep a robot safe in 3D.")
+        if report and report.scans and not around.scanner:
+            self._begin_scanning(None, 0.0)
         now, timed, fault = read_clock(now, last)
         elapsed = timed if timed is not None else max(dt, last.dt) if last else 0.0
-        self._tracks.update(report, elapsed, dim, bool(fault))
-        if self._scanner:
-            self._scanner.update(report.scans if report else [], position, elapsed)
-        clear = self._clear_range(position, report, elapsed)
+        clear = around.update(report, position, last, elapsed, bool(fault))
         # Noted first, so that the estimates' clock stays right if the controller raises.
         self._last = tick = Tick(position, np.zeros(dim), dt, now, clear)
         if self._pilot:
@@ -261,34 +239,22 @@ class SafeController:
             command = Command(velocity, result)
         return self._counted(command, position)
 
-    def _begin_scanning(self, least_width: float | None, blind_sector: float) -> Scanner:
-        """From now on, space that no scan shows is not free."""
-        radius, vehicle = self._shield.radius, self.vehicle
-        if len(np.unique(radius)) > 1 or 2 not in self._shield._prepared:
-            raise InputError(
-                "A robot that goes by scans must be 2D, with one number as its radius."
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_around" not in state:  # Release 0.1.
+            speed, size, far = state["_their_speed"], state["_their_size"], state["_range"]
+            their = Bounds(speed, size, 0.0, far, state["_latency"], state["_synchronized"])
+            self._around = Surroundings(
+                self._shield, self._max_speed, None, their, state["_tracks"]
             )
-        if self._synchronized:
-            raise InputError("A robot that goes by scans cannot be synchronized. Leave that off.")
-        if amount("blind_sector", blind_sector) >= math.tau:
-            raise InputError(f"blind_sector must be in radians, below 2π, got {blind_sector:g}.")
-        premises = Premises(
-            float(radius.max()),
-            self._max_speed,
-            vehicle.position_error if vehicle else 0.0,
-            self._their_speed,
-            LEAST_WIDTH if least_width is None else amount("least_width", least_width, zero=False),
-            float(blind_sector),
-            self._latency,
-            self._tracks.forget_after,
-        )
-        self._planner = (
-            self._pilot.planner if self._pilot else sudden_planner(self._shield, self._max_speed)
-        )
-        self._planner.compile()
-        self._tracks.compile(braking=True)
-        self._scanner = Scanner(premises, self._shield._obstacles)
-        return self._scanner
+
+    def _begin_scanning(self, least_width: float | None, blind_sector: float) -> None:
+        self._around.begin_scanning(least_width, blind_sector)
+        if not self._pilot:
+            self._planner = sudden_planner(self._shield, self._max_speed)
+            self._planner.compile()
+        if self._driver:
+            self._driver.compile_for_scans()
 
     def _reported(self, position: ArrayLike, heading: float | None) -> Pose:
         point = floats("position", position, None).copy()
@@ -309,25 +275,8 @@ class SafeController:
             raise InputError(
                 f"dt is {dt:g} s, but the base brakes after its max_hold, {vehicle.max_hold:g} s."
             )
-        limited = self._range < math.inf and not self._cramped
-        if limited and self._range <= (least := self._least_range(dt)):
-            self._cramped = True
-            warnings.warn(
-                f"sensing_range is {self._range:g} m, which leaves the robot no room to move in a "
-                f"tick of {dt:g} s. It needs more than {least:.3g} m, or shorter ticks.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
+        self._around.check_tick(dt)
         return dt
-
-    def _least_range(self, dt: float) -> float:
-        """From this far, somebody unseen could be touching the robot by the end of a tick."""
-        least = float(self._shield.radius.max() + self._their_size.max()) + self._margin
-        least += self._latency * (self._max_speed + self._their_speed) + self._their_tube
-        if vehicle := self.vehicle:
-            least += vehicle.tube + vehicle.position_error + self._their_tube
-            dt += vehicle.delay + (vehicle.max_hold or 0.0)
-        return least + (0.0 if self._synchronized else self._their_speed * dt)
 
     def _counted(self, command: Command, position: Floats) -> Command:
         result, stopped = command.result, bool(self._pilot and self._pilot.stop)
@@ -336,7 +285,7 @@ class SafeController:
         self._interventions += result.intervened
         self._holds += holds or stopped
         self._corrected += result.correction
-        why, scanner = "", self._scanner
+        why, scanner = "", self._around.scanner
         if scanner and not stopped:
             stuck = holds or (result.status == Status.UNGUARANTEED and result.intervened)
             why = what_holds(scanner, result, position) if stuck else scanner.fault
@@ -353,58 +302,36 @@ class SafeController:
         if pilot.stop:
             return pilot.stop.command(tick.position, pilot.wheeled)
         wish = self._wish(reported, goal, pilot.velocity(reported.heading), elapsed, tick.dt)
-        others = self._others(tick, tick.clear - pilot.vehicle.position_error)
+        others = self._around.for_braking(tick, self._planner, pilot.start().point)
         return pilot.command(reported.heading, wish, others, elapsed, tick.dt)
-
-    def _clear_range(self, position: Floats, report: Report | None, elapsed: float) -> float:
-        """How far away everybody is who has no estimate, and is in no scan's charge."""
-        if report is not None:
-            return self._range - (self._their_speed + self._max_speed) * report.oldest
-        if self._range == math.inf:
-            return math.inf if self._scanner else 0.0
-        if self._last is None:
-            return 0.0
-        moved = math.dist(position, self._last.position)
-        return self._last.clear - moved - self._their_speed * elapsed
 
     def _wish(
         self, reported: Pose, goal: Floats, velocity: Floats, elapsed: float, dt: float
     ) -> Floats:
         """The controller's answer. A policy's is a velocity."""
         if self._driver:
-            senses = Senses(self._tracks.rows, self._scanner, float(self._their_size.max()))
+            around = self._around
+            senses = Senses(around.tracks.rows, around.scanner, float(around.their.radius.max()))
             return self._driver(reported, goal, velocity, senses, elapsed, dt)
-        estimates = self._tracks.estimates(len(goal))
+        estimates = self._around.tracks.estimates(len(goal))
         answer = self._controller(reported.point.copy(), goal.copy(), estimates)
         return floats("The controller's answer", answer, len(goal))
 
     def _filter(self, tick: Tick, step: Floats) -> Result:
-        position, _, dt, _, clear = tick
-        if self._scanner:
-            return step_by_rule(self._planner, position, step, self._others(tick, clear), dt)
-        ahead = 0.0 if self._synchronized else dt
-        estimates = self._tracks.grown(ahead, self._their_tube, dt, len(position))
-        clear = self._for_twins(clear - self._their_speed * ahead - self._their_tube, len(position))
-        return step_in_cell(self._shield, position, step, estimates, clear)
+        if not self._around.scanner:
+            return step_in_cell(self._shield, tick.position, step, *self._around.for_cell(tick))
+        others = self._around.for_braking(tick, self._planner, tick.position)
+        return step_by_rule(self._planner, tick.position, step, others, tick.dt)
 
-    def _others(self, tick: Tick, clear: float) -> Others:
-        """Everybody and everything that the braking rule must heed, beside the map."""
-        position, dt, speed, tube = tick.position, tick.dt, self._their_speed, self._their_tube
-        clear = self._for_twins(clear, len(position))
-        others = Others(*self._tracks.moving(dt, tube), position, clear, speed, tube)
-        if not self._scanner:
-            return others
-        start = self._pilot.start().point if self._pilot else position
-        matters = self._planner.reach(self._max_speed, others, dt)
-        return self._scanner.added_to(others, start, matters, dt)
 
-    def _for_twins(self, clear: float, dim: int) -> float:
-        """The shield takes whoever is unseen to have the robot's own body."""
-        if not clear < math.inf or self._their_size.tolist() == self._shield.radius.tolist():
-            return clear
-        own = body_axes("radius", self._shield.radius, (), dim)[:dim]
-        other = body_axes("neighbor_radius", self._their_size, (), dim)[:dim]
-        return equivalent_range(clear, own, other, self._margin)
+def _check_mix(vehicle: Vehicle | None, their: Bounds, acceleration: float) -> None:
+    if acceleration < math.inf and not vehicle:
+        raise InputError("neighbor_acceleration helps only a robot that has a vehicle.")
+    if their.synchronized and (vehicle or their.tube):
+        raise InputError(
+            "Robots that are synchronized do not mix with those that have a vehicle. "
+            "Leave synchronized off for the whole fleet."
+        )
 
 
 def _checked_vehicle(vehicle: Vehicle | None, radius: ArrayLike, output: str) -> float:

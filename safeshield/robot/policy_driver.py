@@ -13,10 +13,11 @@ from safeshield.geometry.table import padded
 from safeshield.policies.base import Policy
 from safeshield.policies.saved import required_size
 from safeshield.robot.following import ACCELERATION_SHARE
+from safeshield.robot.neighbors.filters import new_tracks
 from safeshield.robot.reference import Pose, facing
+from safeshield.robot.scans.detour import way_round
 from safeshield.robot.scans.scanner import Scanner
 from safeshield.robot.scans.sight import Sight, look, nearest_points, ranges_along
-from safeshield.robot.track_kernels import new_tracks
 from safeshield.robot.vehicle import Vehicle
 from safeshield.scenarios.scenario import Scenario
 from safeshield.sensing.rng import spawn_seeds
@@ -49,6 +50,7 @@ class PolicyDriver:
 
     _vehicle: Vehicle | None = None
     _sight: Sight | None = None
+    _way = 0.0  # The direction of the last waypoint.
 
     def __init__(
         self, policy: Policy, shield: Shield, max_speed: float, vehicle: Vehicle | None = None
@@ -78,6 +80,9 @@ class PolicyDriver:
             with contextlib.suppress(InputError):
                 self._ask(Pose(np.zeros(dim), 0.0), np.ones(dim), np.zeros(dim), nothing, 0.0, 0.1)
         self._policy.reset(spawn_seeds(None, 1))
+
+    def compile_for_scans(self) -> None:
+        way_round(np.zeros((0, 2)), 1.0, 0.0, 0.0, 1.0, 2.0)
 
     def __call__(
         self, pose: Pose, goal: Floats, velocity: Floats, senses: Senses, elapsed: float, dt: float
@@ -112,11 +117,29 @@ class PolicyDriver:
             self._sight = look(scanner, senses.their_radius, self._sight, elapsed)
             tracks = _with_bodies(tracks, self._sight, senses.their_radius)
             self._add_surfaces(seen, self._sight, position)
+        if scanner and self._sight and self._sight.surfaces and not beams:
+            seen.goal[:] = self._waypoint(scanner, self._sight, position, goal, dt)
         if scanner and beams:
             far = self._policy.lidar_range
             flat[-beams:] = ranges_along(scanner, position, pose.heading, beams, far)
         _add_neighbors(seen, tracks, position, seconds)
         return self._policy(flat) * self._max_speed
+
+    def _waypoint(
+        self, scanner: Scanner, sight: Sight, position: Floats, goal: Floats, dt: float
+    ) -> Floats:
+        """Relative to the robot. Without a map walls may move, so it keeps farther from them."""
+        vehicle, radius = self._vehicle, scanner.premises.radius
+        tight = radius + sight.doubt + (vehicle.tube if vehicle else 0.0)
+        roomy = tight + max(radius, self._step)
+        if (speed := scanner.premises.neighbor_speed) and not len(scanner.walls.rows):
+            tight += speed * dt + (2 * vehicle.tube + speed * vehicle.delay if vehicle else 0.0)
+            roomy += tight - radius
+            roomy += speed * self._max_speed / vehicle.max_acceleration / 2 if vehicle else 0.0
+        points = np.concatenate(sight.surfaces) - position
+        x, y = (goal - position).tolist()
+        self._way, length = way_round(points, x, y, self._way, tight, roomy)
+        return length * facing(self._way)
 
     def _add_surfaces(self, seen: Observation, sight: Sight, position: Floats) -> None:
         """The map's points keep their slots only where the scans have none like them."""

@@ -64,18 +64,24 @@ class Scanner:
     def compile(self) -> None:
         trial = Scanner(self.premises._replace(radius=0.0, latency=0.0), ())
         scan, rest = Scan([1.0], angle_min=0, angle_increment=1, range_max=2), np.zeros(2)
-        trial.update([scan], rest, 0.0)
+        trial.update([scan], rest, 0.0, False)
         nobody = Others(np.zeros(0, SET), np.zeros(0, MOTION), rest, math.inf, 0.0, 0.0)
         trial.added_to(nobody, rest, 1.0, 1.0)
 
-    def update(self, scans: list[Scan], here: Floats, elapsed: float) -> None:
-        """Take in this tick's scans. If it has none, the last ones grow older."""
+    def update(self, scans: list[Scan], here: Floats, elapsed: float, restart: bool) -> None:
+        """Take in this tick's scans. If it has none, the last ones grow older.
+
+        Args:
+            restart: Whether ``elapsed`` is a guess, so that the last ones' age is unknown.
+        """
         premises = self.premises
         if scans:
             faults = [fault_of(scan, premises.radius) for scan in scans]
             sound = [scan for scan, fault in zip(scans, faults, strict=True) if not fault]
             views = [place(scan, here, premises.max_speed, premises.latency) for scan in sound]
             self.fault = next(filter(None, faults), "")
+        elif restart:
+            views, self.fault = [], "No scan has come since the clock's fault."
         else:
             views = [view._replace(age=view.age + elapsed) for view in self.views]
         self.views = [view for view in views if view.age <= premises.forget_after]

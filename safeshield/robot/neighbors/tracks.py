@@ -11,9 +11,8 @@ from safeshield._checks import Floats
 from safeshield._compile import Table
 from safeshield.geometry.sets import Ellipsoid
 from safeshield.geometry.table import SET, shape_matrices
-from safeshield.robot.association import pair
-from safeshield.robot.measurements import DETECTION, Measurement, Reader, Report
-from safeshield.robot.track_kernels import (
+from safeshield.robot.neighbors.association import pair
+from safeshield.robot.neighbors.filters import (
     TRACK,
     advance_tracks,
     new_tracks,
@@ -21,6 +20,7 @@ from safeshield.robot.track_kernels import (
     write_grown,
     write_moving,
 )
+from safeshield.robot.neighbors.measurements import DETECTION, Measurement, Reader, Report
 from safeshield.shield.braking.records import MOTION
 
 __all__ = ["Measurement", "Tracks"]

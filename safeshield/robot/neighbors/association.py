@@ -11,11 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from safeshield._checks import Floats
-
-_NEVER = 1e12  # A cost that outweighs all distances, so that the most pairs are made.
 
 
 class Pairing(NamedTuple):
@@ -30,9 +27,14 @@ def pair(centers: Floats, radii: Floats, seen: Floats, seen_radii: Floats) -> Pa
     """Pair balls that hold the known bodies now with balls that hold the detected ones."""
     distances = np.sqrt(np.square(centers[:, None] - seen).sum(axis=-1))
     possible = distances <= (radii[:, None] + seen_radii) * (1 + 1e-9) + 1e-9
-    tracks, detections = linear_sum_assignment(np.where(possible, distances, _NEVER))
-    made = possible[tracks, detections]
-    tracks, detections = tracks[made], detections[made]
+    options = [
+        [j for j in order if can[j]]
+        for order, can in zip(distances.argsort().tolist(), possible.tolist(), strict=True)
+    ]
+    partners: dict[int, int] = {}
+    for track in distances.min(axis=1, initial=np.inf).argsort().tolist():
+        _find_partner(track, options, partners, set())
+    tracks, detections = np.array([list(partners.values()), list(partners)], np.intp)
     doubtful = np.ones(len(centers), bool)
     doubtful[tracks] = False
     while doubtful.any():  # Whoever a doubtful track could displace is doubtful too.
@@ -41,3 +43,17 @@ def pair(centers: Floats, radii: Floats, seen: Floats, seen_radii: Floats) -> Pa
             break
         doubtful[tracks[displaced]] = True
     return Pairing(tracks, detections, ~doubtful[tracks])
+
+
+def _find_partner(
+    track: int, options: list[list[int]], partners: dict[int, int], tried: set[int]
+) -> bool:
+    """Kuhn's augmenting path. scipy has it too, but its import would stall a tick."""
+    for detection in sorted(options[track], key=partners.__contains__):
+        if detection not in tried:
+            tried.add(detection)
+            taken = detection in partners
+            if not taken or _find_partner(partners[detection], options, partners, tried):
+                partners[detection] = track
+                return True
+    return False
