@@ -1,6 +1,7 @@
 """The shield around a controller, for one robot in its owner's loop. Metres and seconds."""
 
 import math
+import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -79,6 +80,7 @@ class SafeController:
     """
 
     vehicle: Vehicle | None = None
+    _needs_clock = False
     _pilot: Pilot | None = None
     _planner: Planner
 
@@ -115,7 +117,8 @@ class SafeController:
             synchronized,
         )
         agility = amount("neighbor_acceleration", neighbor_acceleration, infinite=True)
-        _check_mix(vehicle, their, agility)
+        _check_mix(vehicle, size, their, agility)
+        self._needs_clock = agility < math.inf
         margin = amount("margin", options.get("margin", MARGIN)) + (0.0 if vehicle else their.tube)
         self._shield = Shield(radius, math.inf, **options | {"margin": margin})
         patience = amount("forget_after", forget_after, infinite=True)
@@ -220,9 +223,12 @@ class SafeController:
             raise InputError("A scan is flat, so it cannot keep a robot safe in 3D.")
         if report and report.scans and not around.scanner:
             self._begin_scanning(None, 0.0)
+        if self._needs_clock and now is None:
+            raise InputError("With a neighbor_acceleration, pass now=: velocities need true times.")
         now, timed, fault = read_clock(now, last)
         elapsed = timed if timed is not None else max(dt, last.dt) if last else 0.0
-        clear = around.update(report, position, last, elapsed, bool(fault))
+        restart = bool(fault) or (self._needs_clock and timed is None)
+        clear = around.update(report, position, last, elapsed, restart)
         # Noted first, so that the estimates' clock stays right if the controller raises.
         self._last = tick = Tick(position, np.zeros(dim), dt, now, clear)
         if self._pilot:
@@ -303,7 +309,7 @@ class SafeController:
             return pilot.stop.command(tick.position, pilot.wheeled)
         wish = self._wish(reported, goal, pilot.velocity(reported.heading), elapsed, tick.dt)
         others = self._around.for_braking(tick, self._planner, pilot.start().point)
-        return pilot.command(reported.heading, wish, others, elapsed, tick.dt)
+        return pilot.command(reported.heading, wish, others, tick.dt)
 
     def _wish(
         self, reported: Pose, goal: Floats, velocity: Floats, elapsed: float, dt: float
@@ -324,9 +330,22 @@ class SafeController:
         return step_by_rule(self._planner, tick.position, step, others, tick.dt)
 
 
-def _check_mix(vehicle: Vehicle | None, their: Bounds, acceleration: float) -> None:
+def _check_mix(vehicle: Vehicle | None, radius: Floats, their: Bounds, acceleration: float) -> None:
     if acceleration < math.inf and not vehicle:
         raise InputError("neighbor_acceleration helps only a robot that has a vehicle.")
+    if vehicle and acceleration < vehicle.max_acceleration:
+        warnings.warn(
+            f"neighbor_acceleration is {acceleration:g} m/s², so nobody else may be a robot like "
+            f"this one, which can do at least {vehicle.max_acceleration:g}.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    shapes = [np.resize(axes / (axes.max() or 1.0), 3) for axes in (radius, their.radius)]
+    if (vehicle or their.tube) and (radius.ndim or their.radius.ndim) and not np.allclose(*shapes):
+        raise InputError(
+            "radius and neighbor_radius have other proportions, so the two robots of a pair would "
+            "not keep the same distance. Give both as one number, a ball that holds the body."
+        )
     if their.synchronized and (vehicle or their.tube):
         raise InputError(
             "Robots that are synchronized do not mix with those that have a vehicle. "

@@ -40,7 +40,8 @@ class Pilot:
         self.planner, self._max_speed, self._output = Planner(vehicle, shield), max_speed, output
         self.stop: Stop | None = Stop(vehicle, "", 0.0, moving=0.0)
         self.violations = self.late_ticks = 0
-        self._time, self._dt, self._clear = 0.0, math.inf, False
+        self._time = self._commanded = 0.0
+        self._dt, self._clear = math.inf, False
 
     def velocity(self, heading: float) -> Floats:
         """The reference's latest, in the world's axes."""
@@ -53,7 +54,7 @@ class Pilot:
     def pass_time(self, reported: Pose, elapsed: float, fault: str) -> None:
         """Check what has happened since the last tick. ``fault`` is one that the caller found."""
         self._time += elapsed
-        fault = fault or ("" if self.stop else self._check(reported, elapsed))
+        fault = fault or ("" if self.stop else self._check(reported))
         if fault:
             moving = self.stop.moving if self.stop else self._max_speed
             self.stop = Stop(self.vehicle, fault, self._time, moving)
@@ -63,12 +64,10 @@ class Pilot:
         elif self.stop.is_over(reported.point, self._time):
             self._begin(reported)
 
-    def command(
-        self, heading: float, wish: Floats, others: Others, elapsed: float, dt: float
-    ) -> Command:
+    def command(self, heading: float, wish: Floats, others: Others, dt: float) -> Command:
         """The command for this tick, unless the robot is to `stop`."""
-        acts, agility = self._time + self.vehicle.delay, min(elapsed / dt, 1.0)
-        agility, self._dt = agility if self._dt < math.inf else 1.0, dt
+        agility = min((self._time - self._commanded) / dt, 1.0) if self._dt < math.inf else 1.0
+        acts, self._commanded, self._dt = self._time + self.vehicle.delay, self._time, dt
         start = self._reference.pose(acts)
         request = self._request(start, wish, agility, dt)
         decision = self.planner.decide(request, others, acts, dt, self.wheeled)
@@ -84,14 +83,15 @@ class Pilot:
         reason = "" if self._clear else _UNCLEAR
         return command._having(_setpoint=self._follower.setpoint(start, end, dt), reason=reason)
 
-    def _check(self, reported: Pose, elapsed: float) -> str:
-        error = self._distance_from_reference(reported)
-        outside = not error <= self.vehicle.tracking_error + _ROUNDING
-        self.violations += outside
-        if elapsed > (hold := self.vehicle.max_hold or _LATE * self._dt) + _ROUNDING:
+    def _check(self, reported: Pose) -> str:
+        """A tick on which the controller raised gave no command, so it does not count."""
+        held, hold = self._time - self._commanded, self.vehicle.max_hold or _LATE * self._dt
+        if held > hold + _ROUNDING:
             self.late_ticks += 1
-            return f"A tick came after {elapsed:.3g} s, but the plan allowed for {hold:.3g} s."
-        if outside:
+            return f"A tick came after {held:.3g} s, but the plan allowed for {hold:.3g} s."
+        error = self._distance_from_reference(reported)
+        if not error <= self.vehicle.tracking_error + _ROUNDING:
+            self.violations += 1
             return (
                 f"The robot was {error:.3g} m from its reference, but its tracking_error is "
                 f"{self.vehicle.tracking_error:g} m."
@@ -107,7 +107,7 @@ class Pilot:
         kind = WheeledFollower if self.wheeled else Follower
         self._follower = kind(self.vehicle, self._max_speed, start, self._time)
         self._rates, self.stop, self._clear = np.zeros_like(start.point), None, False
-        self._dt = math.inf
+        self._commanded, self._dt = self._time, math.inf
 
     def _request(self, start: Pose, wish: Floats, agility: float, dt: float) -> Request:
         vehicle, reference = self.vehicle, self._reference

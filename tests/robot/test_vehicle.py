@@ -201,6 +201,35 @@ def test_on_wheels_the_reference_slides_to_a_body_that_is_beside_it():
     assert alone(robot, plant, 20, start=2)[-1].result.point[1] > 0.04
 
 
+def test_ticks_on_which_the_controller_raises_count_as_late():
+    robot, plant = robot_with(0.3, max_hold=0.15), Plant((0, 0))
+    alone(robot, plant, 20)
+    robot._controller = lambda *_: 1 / 0
+    with pytest.raises(ZeroDivisionError):
+        alone(robot, plant, 1, start=20)
+    (command,) = alone(robot, plant, 1, start=21)
+    assert (command.result.status, robot.late_ticks) == (ss.Status.UNGUARANTEED, 1)
+    assert robot.violations == 0
+
+
+@pytest.mark.parametrize(("x", "safe"), [(0.95, False), (0.9, True)])
+@pytest.mark.parametrize("concave", [False, True])
+def test_it_is_clear_only_with_its_tube_in_bounds(x, safe, concave):
+    corners = [(-1, -1), (1, -1), (1, 1), (0, 1), (0, 0.5), (-1, 0.5)]
+    arena = ss.Polygon(corners) if concave else ss.Polytope.box((-1, -1), (1, 1))
+    command = robot_with(options={"within": arena}).step((x, 0), (x, 0.5), {}, 0.1)
+    assert (command.result.status in SAFE) == safe
+
+
+def test_a_measurement_that_contradicts_its_estimate_tells_nothing_of_velocity():
+    robot = robot_with(options={"neighbor_acceleration": 1.0})
+    for tick, x in enumerate([3, 3, 3, 3, 4]):
+        robot.step((0, 0), (0, 0), {1: ball((x, 0), 0.01)}, 0.1, now=tick / 10)
+    motions = robot._around.tracks.moving(0.1, 0.0)[1]
+    assert (robot.conflicts, motions["velocity_error"][0]) == (1, math.inf)
+
+
+@pytest.mark.filterwarnings("ignore:neighbor_acceleration")
 def test_it_is_bolder_the_more_it_knows_of_velocities():
     def way(acceleration, velocity):
         robot, plant = robot_with(0.08, {"neighbor_acceleration": acceleration}), Plant((0, 0))
@@ -260,6 +289,8 @@ def test_a_range_that_leaves_no_room_is_reported(options):
         (lambda: robot_with(max_turn_rate=1).step((0, 0), (1, 0), {}, 0.1), "Pass a heading"),
         (lambda: robot_with().step((0, 0), (1, 0), {}, 0.1, heading=0), "Pass a heading"),
         (lambda: robot_with(max_hold=0.05).step((0, 0), (1, 0), {}, 0.1), "max_hold"),
+        (lambda: robot_with(0, {"radius": (0.5, 0.1), "neighbor_radius": 0.1}), "proportions"),
+        (lambda: robot_with(0, {"neighbor_acceleration": 2}).step((0, 0), (1, 0), {}, 1), "now="),
         (lambda: ss.SafeController(flat_out, neighbor_acceleration=1), "has a vehicle"),
     ],
 )

@@ -56,8 +56,6 @@ def _take_in(
     velocity = vec(track.velocity)
     moved = center - old - velocity * elapsed
     put(track.velocity, velocity + moved / (elapsed + _VELOCITY_TIME) if known else ZERO)
-    if not (known and track.named):
-        start_velocity(track.bounds, center, track.set.extent)
     return consistent
 
 
@@ -82,7 +80,7 @@ def advance_tracks(
     conflicts, longest = 0, 0.0
     for i in range(len(tracks)):
         track, row = tracks[i], seen_as[i]
-        continues = row < 0 or (track.named and is_finite(vec(track.set.center)) and not restart)
+        continues = not restart and (row < 0 or (track.named and is_finite(vec(track.set.center))))
         if row < 0:
             center = vec(track.set.center)
             shape = predict(center, sym(track.set.shape), track.speed * elapsed, dim)
@@ -90,10 +88,13 @@ def advance_tracks(
             track.silence += silent
             longest = max(longest, track.silence)
         else:
-            conflicts += not _take_in(track, detections[row], elapsed, blur, restart, dim)
+            consistent = _take_in(track, detections[row], elapsed, blur, restart, dim)
+            conflicts, continues = conflicts + (not consistent), continues and consistent
             track.silence *= track.deputy
-        if continues and acceleration < math.inf:
-            center = vec(track.set.center)
+        center = vec(track.set.center)
+        if not continues:
+            start_velocity(track.bounds, center, track.set.extent)
+        elif acceleration < math.inf:
             update_velocity(track.bounds, center, track.set.extent, elapsed, acceleration)
         if row >= 0:
             details = detections[row].details
