@@ -45,7 +45,8 @@ def what_holds(scanner: Scanner, result: Result, position: Floats) -> str:
 
 def _nearest_hit(scanner: Scanner, position: Floats, wish: Floats, within: float = 1.0) -> str:
     radius, speed = scanner.premises.radius, scanner.premises.neighbor_speed
-    offsets = np.concatenate([hits_of(view, radius)[0] for view in scanner.views]) - position
+    hits = [hits_of(view, radius)[0] for view in scanner.views]
+    offsets = np.concatenate([scanner.flanks.points, *hits]) - position
     offsets = offsets[offsets @ wish > -0.5 * radius * math.hypot(*wish)]
     distances = np.hypot(*offsets.T)
     if not distances.min(initial=math.inf) < radius + within:

@@ -12,6 +12,7 @@ from safeshield._checks import Floats
 from safeshield.geometry.sets import Set
 from safeshield.geometry.table import SET
 from safeshield.robot.planning import Others
+from safeshield.robot.scans.flanks import Flanks
 from safeshield.robot.scans.free_space import PROFILE, VIEW
 from safeshield.robot.scans.frontier import CORNER, Scene, chain_length, list_hazards
 from safeshield.robot.scans.scan import Scan
@@ -52,6 +53,8 @@ class Scanner:
     def __init__(self, premises: Premises, obstacles: Sequence[Set]) -> None:
         self.premises, self.walls = premises, Walls.of(obstacles)
         self.views: list[View] = []
+        patience = premises.forget_after if premises.neighbor_speed else math.inf
+        self.flanks = Flanks(premises.radius, premises.position_error, patience)
         self.fault, self.gap, self._warned = "No scan has come yet.", Gap(0.0, 0.0, 0.0), False
 
     @property
@@ -84,7 +87,9 @@ class Scanner:
             views, self.fault = [], "No scan has come since the clock's fault."
         else:
             views = [view._replace(age=view.age + elapsed) for view in self.views]
-        self.views = [view for view in views if view.age <= premises.forget_after]
+        old, self.views = self.views, [v for v in views if v.age <= premises.forget_after]
+        if premises.blind_sector:
+            self.flanks.update(old, self.views, here, elapsed)
         if len(self.views) < len(views):
             self.fault = f"A scan is older than forget_after, {premises.forget_after:g} s."
         if self.views:
@@ -101,7 +106,8 @@ class Scanner:
             return others._replace(clear=0.0)
         premises, newest, blind = self.premises, min(v.age for v in self.views), self.is_blind
         scene = self._scene(others.origin, matters, newest, blind)
-        speed, known = premises.neighbor_speed, len(others.estimates)
+        listed = [others[:2], self.flanks.tables()] if len(self.flanks.points) else [others[:2]]
+        speed, known = premises.neighbor_speed, sum(len(rows) for rows, _ in listed)
         if len(getattr(_scratch, "chain", ())) < (links := chain_length(len(scene.ranges))):
             _scratch.chain = np.zeros(links, LINK)
         count, room = known + 128, -1
@@ -109,8 +115,9 @@ class Scanner:
             room, sets, motions = count, np.empty(count, SET), np.empty(count, MOTION)
             hazards = Hazards(sets, motions, speed * dt, speed * newest, others.tube * (speed > 0))
             count, inside = list_hazards(scene, *start.tolist(), _scratch.chain, hazards, known)
-        if known:
-            sets[:known], motions[:known] = others.estimates, others.motions
+        for rows, moves in listed if known else ():
+            part, known = slice(known - len(rows), known), known - len(rows)
+            sets[part], motions[part] = rows, moves
         clear = min(others.clear, matters) if inside else 0.0
         cone = self._cone() if blind else None
         return Others(sets[:count], motions[:count], others.origin, clear, speed, others.tube, cone)

@@ -38,7 +38,7 @@ def clutter(random, count, width):
     return World(discs, boxes)
 
 
-def flawed_scan(random, world, age, view):
+def flawed_scan(random, world, age, view, blur):
     """A scan with every flaw that a driver can give it, and the beams that it truly had."""
     count, heading = int(random.choice([90, 181, 360, 1000])), random.uniform(-4, 4)
     mount = (*random.uniform(-0.12, 0.12, 2), random.uniform(-4, 4))
@@ -58,16 +58,16 @@ def flawed_scan(random, world, age, view):
     scan = ss.Scan(
         ranges, angle_min=1, angle_increment=step, range_min=0.02, range_max=4, error=error,
         angle_error=skew, heading=heading, mount=mount, upside_down=flip, age=age,
-        position=position if random.random() < 0.7 else None,
+        position=position + blur if random.random() < 0.7 else None,
     )  # fmt: skip
     ways = np.column_stack([np.cos(angles), np.sin(angles)])[shown]
     return scan, position, Beams(origin, ways, truth[shown].clip(max=4))
 
 
-def to_half_ball(points, center, direction):
+def to_half_ball(points, center, direction, radius):
     along, across = (points - center) @ direction, (points - center) @ (direction[::-1] * [1, -1])
-    behind = np.hypot(along, (np.abs(across) - RADIUS).clip(0))
-    return np.where(along > 0, np.hypot(along, across) - RADIUS, behind)
+    behind = np.hypot(along, (np.abs(across) - radius).clip(0))
+    return np.where(along > 0, np.hypot(along, across) - radius, behind)
 
 
 def least_slack(seed, sensors, mapped):
@@ -78,19 +78,26 @@ def least_slack(seed, sensors, mapped):
     walls, things = clutter(random, 4, width), clutter(random, 2, width)
     world = World(walls.discs + things.discs, walls.boxes + things.boxes)
     walls, view = walls if mapped else World(), math.tau if sensors == 1 else 5.0
-    taken = [flawed_scan(random, world, age, view) for _ in range(sensors)]
+    vehicle = ss.Vehicle(50.0, delay=0.05, position_error=0.03) if seed % 3 == 0 else None
+    tube, delay, angle = 0.03 * bool(vehicle), 0.05 * bool(vehicle), random.uniform(0, math.tau)
+    here = tube * np.array([math.cos(angle), math.sin(angle)])  # As reported. It is truly at zero.
+    taken = [flawed_scan(random, world, age, view, here) for _ in range(sensors)]
     scans, places, beams = zip(*taken, strict=True)
     robot = ss.SafeController(
-        flat_out, RADIUS, TOP, neighbor_speed=speed, least_width=width, obstacles=walls.map()
-    )
-    step = robot.step((0, 0), random.normal(size=2), list(scans), dt).result.step
+        flat_out, RADIUS, TOP, vehicle=vehicle, neighbor_speed=speed, neighbor_tube=0,
+        least_width=width, obstacles=walls.map(),
+    )  # fmt: skip
+    step = robot.step(here, random.normal(size=2), list(scans), dt).result.step
     if not step.any():
         return None
-    hidden = step / 2 + random.uniform(-1, 1, (30_000, 2)) * (0.6 + width / 2 + speed * dt + dt / 2)
-    shares, direction = np.linspace(0, 1, 12), step / np.linalg.norm(step)
-    slacks = [to_half_ball(hidden, s * step, direction) - speed * (age + s * dt) for s in shares]
+    hidden = step / 2 + random.uniform(-1, 1, (20_000, 2)) * (0.6 + width / 2 + speed * dt + dt / 2)
+    shares, direction, age = np.linspace(0, 1, 12), step / np.linalg.norm(step), age + delay
+    slacks = [
+        to_half_ball(hidden, here + s * step, direction, RADIUS + tube) - speed * (age + s * dt)
+        for s in shares
+    ]
     slack, toward = np.min(slacks, axis=0) - width / 2, shares[np.argmin(slacks, axis=0)]
-    fits = (slack < 0.2) & (walls.distance(hidden) >= width / 2)
+    fits = (slack < 0.06) & (walls.distance(hidden) >= width / 2)
     for place in places:
         fits &= np.linalg.norm(hidden - place, axis=1) >= RADIUS + width / 2
     order = np.flatnonzero(fits)[slack[fits].argsort()]
@@ -104,7 +111,7 @@ def least_slack(seed, sensors, mapped):
             )
             if walls.distance(path).min() >= width / 2:
                 return slack[i]
-    return 0.2
+    return 0.06
 
 
 @pytest.mark.parametrize(("sensors", "mapped"), [(1, False), (1, True), (2, False), (3, True)])

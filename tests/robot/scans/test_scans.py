@@ -260,3 +260,31 @@ def test_a_policy_is_led_out_of_a_pocket():
 def test_bad_settings_are_named(make, message):
     with pytest.raises(ss.InputError, match=message):
         make()
+
+
+def closest_scrape(seed, wheeled):
+    """A robot with half a view from its nose swerves at a post as soon as it has lost sight of it."""
+    random = np.random.default_rng(seed)
+    post = World([(0.8, random.uniform(0.33, 0.38), 0.05)], ROOM.boxes)
+    vehicle = ss.Vehicle(1.2, 2.0 if wheeled else None, tracking_error=0.02)
+    robot = ss.SafeController(
+        flat_out, max_speed=0.3, vehicle=vehicle, neighbor_speed=0, blind_sector=math.pi
+    )
+    at, heading, least, goal = np.zeros(2), 0.0, math.inf, (3, 0)
+    for _ in range(70):
+        nose = at + 0.18 * np.array([math.cos(heading), math.sin(heading)])
+        ranges = post.cast(nose, heading + np.radians(np.arange(-90, 91)))
+        scan = ss.Scan(
+            ranges, **AROUND | {"angle_min": -math.pi / 2}, heading=heading, mount=(0.18, 0, 0)
+        )
+        goal = (3, 1.3) if at[0] > 0.67 else goal
+        command = robot.step(at, goal, scan, 0.1, heading=heading if wheeled else None)
+        at, heading = at + 0.1 * command.velocity, heading + 0.1 * (command.angular or 0)
+        least = min(least, post.distance(at))
+    assert at[0] > 0.7
+    return least
+
+
+@pytest.mark.parametrize("wheeled", [False, True])
+def test_what_slides_into_the_blind_sector_is_remembered(wheeled):
+    assert min(closest_scrape(seed, wheeled) for seed in range(3)) > 0.22
