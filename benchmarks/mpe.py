@@ -4,6 +4,7 @@ python -m benchmarks.mpe
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,6 +19,12 @@ Push = Callable[[Any, int, np.random.Generator], Any]
 def _ram(world: Any, i: int, _: np.random.Generator) -> Any:
     offsets = [a.state.p_pos - world.agents[i].state.p_pos for a in world.agents]
     return 100 * sorted(offsets, key=np.linalg.norm)[1]
+
+
+def _hunt(world: Any, i: int, random: np.random.Generator) -> Any:
+    """Straight at the last agent, which itself rams the nearest."""
+    way = world.agents[-1].state.p_pos - world.agents[i].state.p_pos
+    return 100 * way if way.any() else _ram(world, i, random)
 
 
 def _landmark(world: Any, i: int, _: np.random.Generator) -> Any:
@@ -72,23 +79,46 @@ def episode(env: Any, push: Push, seed: int) -> Episode:
     )
 
 
-def main(episodes: int = 200) -> None:
-    from mpe2 import simple_spread_v4
+def tag(env: Any, episodes: int) -> Counter[str]:
+    """In simple_tag with all hunting the prey: catches, and other overlaps by what the infos said."""
+    counts, random = Counter[str](), np.random.default_rng(0)
+    for seed in range(episodes):
+        infos, world, before = env.reset(seed=seed)[1], env.unwrapped.world, set()
+        while env.agents:
+            last, infos, now = infos, env.step(actions(env, _hunt, random))[-1], set()
+            for a, b in itertools.combinations(world.entities, 2):
+                if a.movable and np.linalg.norm(a.state.p_pos - b.state.p_pos) < a.size + b.size:
+                    now.add((a, b))
+            for a, b in now - before:
+                told = infos[a.name]["forced_collision"] and infos[a.name]["disturbance"] == 2
+                catch = b.movable and a.adversary != b.adversary
+                counts["catch" if catch else "push" if told else "unexplained"] += 1
+            before = now
+            counts["certified again"] += sum(
+                last[name]["disturbance"] > info["disturbance"] for name, info in infos.items()
+            )
+    return counts
 
-    wrappers: dict[str, Callable[[Any], Any]] = {
-        "none": lambda env: env,
-        "shield": shield_mpe,
-        "shield, starts left overlapped": lambda env: shield_mpe(env, separate_starts=False),
-    }
-    print_header("agents", "policy", "wrapper", "new overlaps", "arrived", "steps to arrive")
-    for count, name, label in itertools.product((3, 8), POLICIES, wrappers):
-        aims = name == "landmark"
-        settings = {"N": count, "continuous_actions": True, "max_cycles": 60 if aims else 25}
-        env = wrappers[label](simple_spread_v4.parallel_env(**settings))
-        runs = [episode(env, POLICIES[name], seed) for seed in range(episodes)]
-        overlaps, arrived, time = np.transpose(runs)
-        reached = (f"{arrived.mean():.0%}", f"{np.nanmean(time):.1f}") if aims else ("", "")
-        print_row(count, name, label, f"{overlaps.sum():.0f}", *reached)
+
+def main(episodes: int = 200) -> None:
+    from mpe2 import simple_spread_v4, simple_tag_v4
+
+    print_header("agents", "actions", "policy", "wrapper", "new overlaps", "arrived", "steps")
+    for count, continuous, name in itertools.product((3, 8), (True, False), POLICIES):
+        aims, kind = name == "landmark", "continuous" if continuous else "discrete"
+        settings = {"N": count, "continuous_actions": continuous, "max_cycles": 60 if aims else 25}
+        bare = simple_spread_v4.parallel_env(**settings)
+        for label, env in (("none", bare), ("shield", shield_mpe(bare))):
+            runs = [episode(env, POLICIES[name], seed) for seed in range(episodes)]
+            overlaps, arrived, time = np.transpose(runs)
+            reached = (f"{arrived.mean():.0%}", f"{np.nanmean(time):.1f}") if aims else ("", "")
+            print_row(count, kind, name, label, f"{overlaps.sum():.0f}", *reached)
+    causes = "catch", "push", "unexplained"
+    print_header("simple_tag", *causes)
+    for continuous in (True, False):
+        bare = simple_tag_v4.parallel_env(continuous_actions=continuous)
+        counts = tag(shield_mpe(bare, may_touch=[("adversary*", "agent*")]), episodes)
+        print_row("continuous" if continuous else "discrete", *(counts[cause] for cause in causes))
 
 
 if __name__ == "__main__":

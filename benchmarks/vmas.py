@@ -107,24 +107,26 @@ def arrivals(env: Any, steps: int = 200) -> tuple[float, float]:
     return float(times.isfinite().float().mean()), float(times.nanmean())
 
 
-def main(worlds: int = 200, steps: int = 200) -> None:
+def main(episodes: int = 200, steps: int = 100) -> None:
     warnings.simplefilter("ignore", RuntimeWarning)
-    causes = "none", "spawn", "push", "bystander"
-    print_header("scenario", "actions", "policy", "no shield", *(f"cause: {c}" for c in causes))
-    for name, continuous, policy in itertools.product(SCENARIOS, (True, False), POLICIES):
-        bare, touch = (
-            vmas.make_env(name, worlds, continuous_actions=continuous),
-            MAY_TOUCH.get(name, []),
-        )
-        without = overlaps(bare, POLICIES[policy], steps, touch).total()
-        counts = overlaps(shield_vmas(bare, may_touch=touch), POLICIES[policy], steps, touch)
-        kind = "continuous" if continuous else "discrete"
-        print_row(name, kind, policy, without, *(counts[cause] for cause in causes))
     print_header("rule", "arrived", "steps to arrive")
     for rule in (None, "momentum", "braking"):
-        env = vmas.make_env("navigation", 1024)
+        env = vmas.make_env("navigation", 1024, n_lidar_rays=1)  # The controller reads no lidar.
         share, time = arrivals(shield_vmas(env, rule=rule) if rule else env)
         print_row(rule or "no shield", f"{share:.2%}", f"{time:.1f}")
+
+    def both(env: Any, agent: Any) -> torch.Tensor:
+        return torch.cat([ram(env, agent)[:episodes], wander(env, agent)[episodes:]])
+
+    causes = "none", "spawn", "push", "bystander"
+    print_header("scenario", "actions", "no shield", *(f"cause: {cause}" for cause in causes))
+    for name, continuous in itertools.product(SCENARIOS, (True, False)):
+        bare = vmas.make_env(name, 2 * episodes, continuous_actions=continuous)
+        touch = MAY_TOUCH.get(name, [])
+        without = overlaps(bare, both, steps).total() if name in SCENARIOS[:2] else ""
+        counts = overlaps(shield_vmas(bare, may_touch=touch), both, steps, touch)
+        kind = "continuous" if continuous else "discrete"
+        print_row(name, kind, without, *(counts[cause] for cause in causes))
 
 
 if __name__ == "__main__":

@@ -20,12 +20,13 @@ from safeshield.envs import shield_mpe, shield_vmas
 
 
 def step_times(envs: list[Any], act: Callable[[Any], Any], episodes: int, steps: int) -> Any:
-    """The mean processor time of a step of each, after one episode's first step to warm up."""
+    """The mean processor time of a step of each, after two steps to warm up."""
     totals = np.zeros(len(envs))
     for episode in range(-1, episodes):
         for env in envs:
             env.reset(seed=episode + 1)
-        for _, (i, env) in itertools.product(range(steps if episode >= 0 else 2), enumerate(envs)):
+        for step, turn in itertools.product(range(steps if episode >= 0 else 2), range(len(envs))):
+            env = envs[i := (step + turn) % len(envs)]  # Whoever goes first finds a colder cache.
             actions, start = act(env), time.process_time()
             env.step(actions)
             totals[i] += (episode >= 0) * (time.process_time() - start)

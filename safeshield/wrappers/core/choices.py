@@ -72,7 +72,7 @@ def find_objections(
 def choose_nearest(
     agents: Table, kinds: Table, choices: Floats, causes: Causes, chosen: NDArray[np.int64]
 ) -> None:
-    """Replace each ``chosen`` row of ``choices`` by the nearest with no objection, and answer so."""
+    """Replace each ``chosen`` row of ``choices`` by the nearest with no objection, and say so."""
     for w in range(len(agents)):
         for i in range(len(kinds)):
             agent, wanted, least = agents[w, i], read_vector(choices, i, chosen[w, i]), np.inf

@@ -12,7 +12,7 @@ from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel
 from safeshield.audit.pairs import pair_gap
 from safeshield.geometry.vectors import ZERO, Vec, dot, is_finite, largest, norm, put, vec
-from safeshield.wrappers.core.neighbors import matters
+from safeshield.wrappers.core.neighbors import distance_to, matters
 from safeshield.wrappers.core.records import (
     APART,
     BYSTANDER,
@@ -76,6 +76,15 @@ def place_bodies(
     return changed
 
 
+@kernel
+def _gap(own: Record, own_kind: Record, other: Record, kind: Record, enough: float) -> float:
+    """Between two bodies where they are, or where they are bound to get if that is less."""
+    gap = pair_gap(own, own_kind, other, kind, 0.0, enough)
+    if own_kind.lead == 0.0:
+        return gap
+    return min(gap, distance_to(vec(own.center), other, kind) - own_kind.axes[0] - kind.axes[0])
+
+
 @entry
 def recertify(bodies: Table, kinds: Table, pairs: Pairs, settings: Table, doubted: Flags) -> None:
     """Given whose next steps are ``certified``, end or pass on the disturbances of some worlds."""
@@ -94,9 +103,8 @@ def recertify(bodies: Table, kinds: Table, pairs: Pairs, settings: Table, doubte
                 if reason == UNDISTURBED or pairs[i, j] == PASS:
                     continue
                 unproved = pairs[i, j] == APART and not (own.certified and other.certified)
-                if (unproved and matters(own, other, kinds[j], options)) or (
-                    pair_gap(own, kinds[i], other, kinds[j], 0.0, options.skin) < options.skin
-                ):
+                touching = _gap(own, kinds[i], other, kinds[j], options.skin) < options.skin
+                if touching or (unproved and matters(own, other, kinds[j], options)):
                     reason = PUSHED if pairs[i, j] == TOUCH else reason
                     own.near_doubt = own.near_doubt if own.near_doubt else reason
                     other.near_doubt = other.near_doubt if other.near_doubt else reason

@@ -56,7 +56,8 @@ def _top_step(body: Record, kind: Record, ticks: float) -> float:
 
 
 @kernel
-def _distance(center: Vec, body: Record, kind: Record) -> float:
+def distance_to(center: Vec, body: Record, kind: Record) -> float:
+    """To a box, or to the centre of any other body."""
     offset = center - vec(body.center)
     if not kind.is_box:
         return norm(offset)
@@ -74,7 +75,7 @@ def matters(own: Record, other: Record, kind: Record, options: Record) -> bool:
     elif options.rule == CELLS and kind.role == BYSTANDER:
         theirs = max(theirs, kind.max_step)
     far = options.keep_out + options.stretch * (own.claim + theirs) + 2.0 * options.noise
-    return not _distance(vec(own.center), other, kind) > far
+    return not distance_to(vec(own.center), other, kind) > far
 
 
 @kernel

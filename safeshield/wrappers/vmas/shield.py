@@ -169,7 +169,7 @@ class WorldShield:
                     "that needs continuous actions"
                 )
             return MOMENTUM
-        return BRAKING
+        return BRAKING  # With pushes as weak as VMAS's, it intervenes less than momentum.
 
     def _warn_of_a_lost_game(self) -> None:
         assert self._layout
@@ -179,13 +179,16 @@ class WorldShield:
         loose = [
             b for b, entity in owners if entity.role == BYSTANDER and b not in self.env.world.agents
         ]
+        if not agents:
+            message = "No agent of this world collides in VMAS, so the shield does nothing."
+            return warnings.warn(message, UserWarning, stacklevel=5)
         if len({agent.adversary for agent in agents}) > 1:
             what, pair = "adversaries may be meant to touch the others", '"*adversary*", "agent*"'
         elif loose:
             what, pair = f"{loose[0].name} is there to be pushed", f'"agent*", "{loose[0].name}"'
         else:
-            return
-        warnings.warn(
+            return None
+        return warnings.warn(
             f"In this game {what}, which the shield prevents. Pass may_touch=[({pair})] to allow "
             "it, or may_touch=[] to keep all apart.",
             UserWarning,

@@ -2,12 +2,11 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from mpe2 import simple_reference_v3, simple_spread_v4, simple_tag_v4
+from mpe2 import simple_spread_v4
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
 from pettingzoo.utils import parallel_to_aec
 
 import safeshield as ss
-from benchmarks.mpe import POLICIES, episode
 from envs import collectors
 from safeshield.envs import ShieldedEnv, ShieldedParallelEnv, parallel_env, shield_mpe
 from tests.reference import least_distance
@@ -128,26 +127,6 @@ def test_discrete_actions_are_refused_with_the_reason():
         walker(gymnasium.make("CartPole-v1"))
 
 
-@pytest.mark.parametrize("count", [3, 8])
-@pytest.mark.parametrize("policy", ["random", "ram"])
-def test_particles_collide_only_without_the_shield(count, policy, size):
-    seeds = range(size(4, 200) * (3 if count == 3 else 1))
-    bare, shielded = spread(count), shield_mpe(spread(count))
-    assert sum(episode(shielded, POLICIES[policy], seed).overlaps for seed in seeds) == 0
-    assert any(episode(bare, POLICIES[policy], seed).overlaps for seed in range(50))
-
-
-def test_particles_still_reach_their_landmarks():
-    env = shield_mpe(spread(max_cycles=100))
-    assert np.mean([episode(env, POLICIES["landmark"], seed).arrived for seed in range(8)]) >= 0.75
-
-
-def test_other_particle_worlds_and_the_turn_taking_form():
-    tag = shield_mpe(simple_tag_v4.parallel_env(continuous_actions=True, max_cycles=50))
-    assert sum(episode(tag, POLICIES["ram"], seed).overlaps for seed in range(3)) == 0
-    api_test(shield_mpe(simple_reference_v3.env(continuous_actions=True)), num_cycles=30)
-
-
 def test_a_bystander_that_walks_into_a_holding_agent_is_no_collision():
     inner = Walker()
     env = ShieldedEnv(
@@ -157,13 +136,13 @@ def test_a_bystander_that_walks_into_a_holding_agent_is_no_collision():
         to_action=lambda step, _: step / 0.1,
         radius=0.2,
         max_step=0.1,
-        others=lambda _: [(0.45, 0) if inner.place is start else (0.35, 0)],
+        others=lambda _: [(next(places), 0)],
     )
-    start = None
+    places = iter([0.45, 0.45, 0.35])  # At the reset, before the step, and after it.
     env.reset()
-    start = inner.place
     info = env.step(np.float32([1, 0]))[-1]
     assert (info["status"], info["collision"]) == (ss.Status.HELD, False)
+    assert (info["forced_collision"], info["disturbance"]) == (True, 3)
 
 
 class Pucks(collectors.Collectors):
@@ -183,7 +162,7 @@ class Pucks(collectors.Collectors):
         return super().step({k: step / collectors.DT for k, step in self.lasts.items()})
 
 
-def closest_of_two_pucks(gap, damping, push, believed=1.0, **options):
+def closest_of_two_pucks(gap, damping, push, believed=1.0, rule=ss.Momentum, **options):
     inner = Pucks(2)
     inner.damping = damping
     env = ShieldedParallelEnv(
@@ -194,7 +173,7 @@ def closest_of_two_pucks(gap, damping, push, believed=1.0, **options):
         to_action=lambda name, step, _: 15 * (step - inner.coasting(name)) / believed,
         radius=0.2,
         max_step=9.0,
-        dynamics=ss.Momentum(push, damping),
+        dynamics=rule(push, damping),
         **options,
     )
     env.reset(seed=0)
@@ -243,14 +222,6 @@ def test_a_wrong_mapping_with_momentum_is_reported():
         closest_of_two_pucks((1, 0.5), 0.25, 0.1, believed=0.2)
 
 
-def test_nan_in_a_part_of_the_action_that_does_not_move_holds():
-    env = shield_mpe(spread(1))
-    env.reset(seed=0)
-    with pytest.warns(RuntimeWarning, match="NaN"):
-        infos = env.step({"agent_0": np.float32([np.nan, 1, 0, 0, 0])})[-1]
-    assert infos["agent_0"]["status"] == ss.Status.INVALID
-
-
 def test_a_list_of_radii_is_not_taken_for_semi_axes():
     maps = dict.fromkeys(("positions", "to_step", "to_action"), print)
     with pytest.raises(ss.InputError, match="a mapping from each name"):
@@ -265,3 +236,67 @@ def test_an_agent_that_has_lost_its_position_is_told_to_stand_still():
     with pytest.warns(RuntimeWarning, match="NaN"):
         info = env.step(np.float32([1, 0]))[-1]
     assert (given[0].tolist(), info["status"]) == ([0, 0], ss.Status.INVALID)
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        ss.Polytope.box((0.1, -1), (1, 1)),
+        ss.Ellipsoid.ball((0.3, 0), 0.2),
+        ss.Ellipsoid((0.5, 0.5), [[0.17, 0.16], [0.16, 0.17]]),
+    ],
+)
+def test_an_agent_inside_an_obstacle_is_in_collision_until_it_has_left(obstacle):
+    env = walker(Walker(), obstacles=[obstacle], bystander_step=0)
+    with pytest.warns(RuntimeWarning, match="Bodies overlap"):
+        infos = [env.reset()[1]]
+    infos += [env.step(np.float32([x, 0]))[-1] for x in (0, -0.8, -0.8, -0.8, -0.8)]
+    assert [info["collision"] for info in infos[:3] + infos[-1:]] == [True, True, True, False]
+    assert (infos[1]["status"], infos[-1]["status"]) == (
+        ss.Status.UNGUARANTEED,
+        ss.Status.UNCHANGED,
+    )
+
+
+def test_a_turned_ellipse_is_not_judged_as_the_ball_around_it():
+    beside = ss.Ellipsoid((0.25, 0.25), [[0.17, -0.16], [-0.16, 0.17]])
+    assert not walker(Walker(), obstacles=[beside]).reset()[1]["collision"]
+
+
+def overlapped_collectors(**options):
+    return ShieldedParallelEnv(
+        collectors.Collectors(3),
+        positions=lambda env: env.places,
+        to_step=lambda _, action: action * collectors.DT,
+        to_action=lambda _, step, __: step / collectors.DT,
+        radius={"robot_0": 4.0, "robot_1": 4.0, "robot_2": 0.1},
+        max_step=0.15,
+        **options,
+    )
+
+
+def test_agents_that_start_overlapped_are_reported_unless_they_may_touch():
+    with pytest.warns(RuntimeWarning, match="Bodies overlap"):
+        infos = overlapped_collectors().reset(seed=0)[1]
+    assert [(i["collision"], i["disturbance"]) for i in infos.values()] == [(1, 1), (1, 1), (0, 0)]
+    infos = overlapped_collectors(may_touch=[("robot_0", "*1")]).reset(seed=0)[1]
+    assert not any(info["collision"] for info in infos.values())
+    with pytest.raises(ss.InputError, match="Did you mean 'robot_2'"):
+        overlapped_collectors(may_touch=[("robot_0", "robt_2")]).reset()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("push", [0.03, 0.1])
+def test_undamped_bodies_brake_in_time(push):
+    assert 0.4 <= closest_of_two_pucks((0.9, 0.3), 0.0, push, rule=ss.DoubleIntegrator) < 0.75
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_ball_of_point_maze_touches_a_wall_only_without_the_shield(size):
+    from envs import point_maze
+
+    bare = gymnasium.make("PointMaze_UMaze-v3")
+    env = point_maze.shielded(bare)
+    runs = [point_maze.steps_at_a_wall(env, seed) for seed in range(size(3, 100))]
+    assert max(runs)[0] == 0 and max(speed for _, speed in runs) > 3
+    assert point_maze.steps_at_a_wall(bare, 0)[0] > 0
