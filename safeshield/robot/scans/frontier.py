@@ -99,7 +99,8 @@ def _trace_edge(scene: Scene, own: int, near: int, chain: Table) -> int:
         if min(early, late) >= view.horizon or (scene.blind and cell >= covered):
             kind = GAP
         elif near > 0 or len(scene.views) > 1:
-            cuts = int(min(1.0 + 2.0 * length / scene.rho, _MAX_CUTS))
+            wanted = 1.0 + 2.0 * length / scene.rho
+            cuts = int(wanted) if wanted < _MAX_CUTS else _MAX_CUTS
         way, size = (end - start) / float(cuts), 0.5 * length / cuts
         for cut in range(cuts):
             link, middle = chain[links], start + way * (cut + 0.5)

@@ -30,14 +30,14 @@ def what_holds(scanner: Scanner, result: Result, position: Floats) -> str:
         return _nearest_hit(scanner, position, wish)
     if cause != Cause.UNSEEN:
         return ""
-    premises, gap = scanner.premises, scanner.gap
+    premises, coverage = scanner.premises, scanner.coverage
     if scanner.is_blind:
-        middle, half = gap.cone()
+        middle, half = coverage.cone()
         if abs(math.remainder(math.atan2(wish[1], wish[0]) - middle, math.tau)) > half:
             return "That way leads toward its blind sector. It must turn first."
-    elif gap.total > _NARROW_GAP:
+    elif coverage.missing > _NARROW_GAP:
         return (
-            f"No scan covers {math.degrees(gap.total):.0f}°, but blind_sector is "
+            f"No scan covers {math.degrees(coverage.missing):.0f}°, but blind_sector is "
             f"{math.degrees(premises.blind_sector):.0f}°. Somebody could be there."
         )
     return _nearest_hit(scanner, position, wish, within=2 * premises.radius) or _hidden(scanner)

@@ -17,7 +17,7 @@ from safeshield.robot.scans.free_space import PROFILE, VIEW
 from safeshield.robot.scans.frontier import CORNER, Scene, chain_length, list_hazards
 from safeshield.robot.scans.scan import Scan
 from safeshield.robot.scans.segments import LINK, Hazards
-from safeshield.robot.scans.views import Gap, View, fault_of, gap_of, place
+from safeshield.robot.scans.views import Coverage, View, coverage_of, fault_of, place
 from safeshield.robot.scans.walls import Walls
 from safeshield.shield.braking.records import MOTION
 
@@ -47,7 +47,7 @@ class Scanner:
     Attributes:
         views: Those that show something.
         fault: Why a scan shows nothing, or why there is none.
-        gap: The directions that the views leave out.
+        coverage: Of those.
     """
 
     def __init__(self, premises: Premises, obstacles: Sequence[Set]) -> None:
@@ -55,14 +55,18 @@ class Scanner:
         self.views: list[View] = []
         patience = premises.forget_after if premises.neighbor_speed else math.inf
         self.flanks = Flanks(premises.radius, premises.position_error, patience)
-        self.fault, self.gap, self._warned = "No scan has come yet.", Gap(0.0, 0.0, 0.0), False
+        self.fault, self.coverage, self._warned = (
+            "No scan has come yet.",
+            Coverage(0.0, 0.0, 0.0),
+            False,
+        )
 
     @property
     def is_blind(self) -> bool:
         """Whether the views leave a gap, and that is within the stated blind sector."""
         views, stated = self.views, self.premises.blind_sector
         turned = sum(abs(view.scan.turn_rate) * view.scan.sweep for view in views)
-        return stated > 0 and 0 < self.gap.total <= stated + turned + _SAME_ANGLE
+        return stated > 0 and 0 < self.coverage.missing <= stated + turned + _SAME_ANGLE
 
     def compile(self) -> None:
         trial = Scanner(self.premises._replace(radius=0.0, latency=0.0), ())
@@ -78,6 +82,9 @@ class Scanner:
             restart: Whether ``elapsed`` is a guess, so that the last ones' age is unknown.
         """
         premises = self.premises
+        if not math.isfinite(sum(here.tolist())):
+            self.views, self.fault = [], "The position held NaN or infinity."
+            return
         if scans:
             faults = [fault_of(scan, premises.radius) for scan in scans]
             sound = [scan for scan, fault in zip(scans, faults, strict=True) if not fault]
@@ -93,7 +100,7 @@ class Scanner:
         if len(self.views) < len(views):
             self.fault = f"A scan is older than forget_after, {premises.forget_after:g} s."
         if self.views:
-            self.gap = gap_of(self.views)
+            self.coverage = coverage_of(self.views)
             self._check_sweeps()
 
     def added_to(self, others: Others, start: Floats, matters: float, dt: float) -> Others:
@@ -123,7 +130,7 @@ class Scanner:
         return Others(sets[:count], motions[:count], others.origin, clear, speed, others.tube, cone)
 
     def _cone(self) -> tuple[float, float]:
-        middle, half = self.gap.cone()
+        middle, half = self.coverage.cone()
         return middle, max(half - max(view.skew for view in self.views), 0.0)
 
     def _scene(self, here: Floats, matters: float, newest: float, blind: bool) -> Scene:

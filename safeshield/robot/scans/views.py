@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safeshield._checks import Floats
-from safeshield.robot.scans.scan import Scan
+from safeshield.robot.scans.scan import SINGLE_PRECISION, Scan
 
 _WIDEST_ANGLE_ERROR = 0.5  # Radians. Beyond it, a scan says too little of where anything is.
 _FLANK = math.pi / 3  # A robot's path keeps this far off the edges of a blind sector.
@@ -50,8 +50,7 @@ def place(scan: Scan, here: Floats, max_speed: float, latency: float) -> View:
     (x, y), (ahead, left, yaw), turn = center.tolist(), scan.mount.tolist(), scan.turn_rate * half
     cos, sin = math.cos(scan.heading + turn), math.sin(scan.heading + turn)
     origin = x + ahead * cos - left * sin, y + ahead * sin + left * cos
-    drift += abs(turn) * math.hypot(ahead, left)
-    drift += scan.angle_error * math.hypot(ahead, left)
+    drift += (abs(turn) + scan.angle_error) * math.hypot(ahead, left)
     sign, gaps = -1.0 if scan.upside_down else 1.0, max(len(scan.ranges) - 1, 1)
     ranges, first = scan.ranges, scan.heading + yaw + sign * scan.angle_min
     step = sign * scan.angle_increment + 2 * turn / gaps
@@ -67,6 +66,8 @@ def fault_of(scan: Scan, radius: float) -> str:
     pose += [x for part in (scan.position, scan.velocity) if part is not None for x in part]
     if not math.isfinite(sum(pose)):
         return "The pose or the age of a scan held NaN or infinity."
+    if abs(scan.turn_rate) * scan.sweep > math.pi:
+        return f"A scan was swept while turning at {scan.turn_rate:g} rad/s, which is too fast."
     if scan.age is not None and scan.age < 0:
         return f"A scan is stamped {-scan.age:.3g} s in the future. Check the clocks."
     if scan._farthest() - scan.error <= radius + math.hypot(*scan.mount[:2]):
@@ -79,35 +80,38 @@ def fault_of(scan: Scan, radius: float) -> str:
     return ""
 
 
-class Gap(NamedTuple):
-    """The widest range of directions that no view covers, and how much is uncovered in all."""
+class Coverage(NamedTuple):
+    """The widest unbroken range of directions that views cover, and how much they leave out."""
 
     middle: float
     width: float
-    total: float
+    missing: float
 
     def cone(self) -> tuple[float, float]:
-        """The middle and the half-angle of the directions that keep well off the gap."""
-        seen = math.tau - self.width
-        return self.middle + math.pi, seen / 2 - min(_FLANK, seen / 3)
+        """The middle and the half-angle of the directions that keep well off its edges."""
+        return self.middle, self.width / 2 - min(_FLANK, self.width / 3)
 
 
-def gap_of(views: list[View]) -> Gap:
+def coverage_of(views: list[View]) -> Coverage:
     """Each view counts as one beam wider on either side than it is."""
     arcs = sorted(((v.first - v.step) % math.tau, v.span + 2 * v.step) for v in views)
-    reached, gaps = max(start + width for start, width in arcs) - math.tau, [(0.0, 0.0)]
+    reached, gaps = max(start + width for start, width in arcs) - math.tau, []
     for start, width in arcs:
         if start > reached:
-            gaps.append((start - reached, (start + reached) / 2))
+            gaps.append((reached, start))
         reached = max(reached, start + width)
-    width, middle = max(gaps)
-    return Gap(middle, width, sum(width for width, _ in gaps))
+    if not gaps:
+        return Coverage(0.0, math.tau, 0.0)
+    ends = [begins for begins, _ in gaps[1:]] + [gaps[0][0] + math.tau]
+    width, start = max((end - start, start) for (_, start), end in zip(gaps, ends, strict=True))
+    return Coverage(start + width / 2, width, sum(end - start for start, end in gaps))
 
 
 def hits_of(view: View, radius: float) -> tuple[Floats, Floats]:
     """The points that beams hit, shape (n, 2), and their ranges. The robot's own are left out."""
     scan, ranges = view.scan, view.ranges
-    index = np.flatnonzero((ranges > scan.range_min) & (ranges < scan.range_max))
+    far = scan.range_max * (1 - SINGLE_PRECISION)
+    index = np.flatnonzero((ranges > scan.range_min) & (ranges < far))
     angles, ranges = view.first + view.step * index, ranges[index]
     points = np.column_stack([np.cos(angles), np.sin(angles)]) * ranges[:, None] + view.origin
     beyond = np.hypot(*(points - view.center).T) > radius + scan.error

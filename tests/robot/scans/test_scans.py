@@ -263,7 +263,7 @@ def test_bad_settings_are_named(make, message):
 
 
 def closest_scrape(seed, wheeled):
-    """A robot with half a view from its nose swerves at a post as soon as it has lost sight of it."""
+    """A robot with half a view from its nose swerves at a post once it has lost sight of it."""
     random = np.random.default_rng(seed)
     post = World([(0.8, random.uniform(0.33, 0.38), 0.05)], ROOM.boxes)
     vehicle = ss.Vehicle(1.2, 2.0 if wheeled else None, tracking_error=0.02)
@@ -288,3 +288,20 @@ def closest_scrape(seed, wheeled):
 @pytest.mark.parametrize("wheeled", [False, True])
 def test_what_slides_into_the_blind_sector_is_remembered(wheeled):
     assert min(closest_scrape(seed, wheeled) for seed in range(3)) > 0.22
+
+
+def test_a_robot_with_two_blind_sectors_enters_neither():
+    scans = [ROOM.scan(beams=160, view=2.8), ROOM.scan(beams=120, view=2.1, facing=2.9)]
+    for angle in np.linspace(-3, 3, 25):
+        x, y = first_command(scans, (math.cos(angle), math.sin(angle)), blind_sector=1.5).velocity
+        assert abs(y) <= x * math.tan(0.48)
+    assert first_command(scans, blind_sector=1.5).velocity == pytest.approx((1, 0))
+
+
+@pytest.mark.parametrize("vehicle", [None, VEHICLE])
+def test_a_robot_that_has_lost_its_position_holds(vehicle):
+    robot = ss.SafeController("sidestep", vehicle=vehicle, blind_sector=1.0, obstacles=ROOM.map())
+    robot.step((0, 0), (1, 0), [ROOM.scan()] * 2, 0.1)
+    command = robot.step((math.nan, 0), (1, 0), [ROOM.scan()] * 2, 0.1)
+    assert not command.velocity.any()
+    assert "NaN" in command.reason
