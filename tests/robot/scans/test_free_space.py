@@ -33,7 +33,7 @@ def clutter(random, count, width):
         center, half = random.uniform(-1.3, 1.3, 2), width / 2 + random.exponential(0.15, 2)
         disc, box = (*center, half[0]), (center - half, center + half)
         solid = World([disc]) if random.random() < 0.5 else World(boxes=[box])
-        if solid.distance((0, 0)) > RADIUS + 0.1:
+        if solid.distance((0, 0)) > RADIUS + 0.3:
             discs, boxes = discs + list(solid.discs), boxes + list(solid.boxes)
     return World(discs, boxes)
 
@@ -42,15 +42,16 @@ def flawed_scan(random, world, age, view, blur):
     """A scan with every flaw that a driver can give it, and the beams that it truly had."""
     count, heading = int(random.choice([90, 181, 360, 1000])), random.uniform(-4, 4)
     mount = (*random.uniform(-0.12, 0.12, 2), random.uniform(-4, 4))
-    error, skew, flip = random.choice([0, 0.03]), random.choice([0, 0.03]), random.random() < 0.5
-    position = random.uniform(-0.7, 0.7, 2) * TOP * age
+    # One large error at a time, so that the allowance for another cannot hide a fault.
+    (error, skew), flip = random.choice([(0, 0), (0.1, 0), (0, 0.2)]), random.random() < 0.5
+    position = random.choice([-0.7, 0.7], 2) * TOP * age
     turned = heading + random.choice([-1, 1]) * skew
     cos, sin = math.cos(turned), math.sin(turned)
     origin = position + np.array([[cos, -sin], [sin, cos]]) @ mount[:2]
     step = view / count * random.choice([-1, 1])
     angles = turned + mount[2] + (-1 if flip else 1) * (1 + step * np.arange(count))
     truth = world.cast(origin, angles)
-    ranges = np.where(truth < 4, truth + error * random.choice([-1, 1], count), 4.0)
+    ranges = np.where(truth < 4, truth + error * random.choice([-1, 1, 1]), 4.0)
     shown = np.ones(count, bool)
     for start in random.integers(count, size=4):
         shown[start : start + random.integers(1, 2 + count // 25)] = False
@@ -73,13 +74,13 @@ def to_half_ball(points, center, direction, radius):
 def least_slack(seed, sensors, mapped):
     """By how much the worst hidden body fails to reach the robot's front. None if it holds."""
     random = np.random.default_rng(seed)
-    width, speed = random.choice([0.04, 0.1, 0.3]), random.choice([0, 0.3, 0.3, 0.8])
-    dt, age = random.uniform(0.1, 0.8 - 0.5 * speed), random.choice([0, 0.1])
+    width, speed = random.choice([0.04, 0.04, 0.1, 0.3]), random.choice([0, 0.3, 0.3, 0.8])
+    dt, age = random.uniform(0.1, 0.8 - 0.5 * speed), random.choice([0, 0, 0.25])
     walls, things = clutter(random, 4, width), clutter(random, 2, width)
     world = World(walls.discs + things.discs, walls.boxes + things.boxes)
     walls, view = walls if mapped else World(), math.tau if sensors == 1 else 5.0
-    vehicle = ss.Vehicle(50.0, delay=0.05, position_error=0.03) if seed % 3 == 0 else None
-    tube, delay, angle = 0.03 * bool(vehicle), 0.05 * bool(vehicle), random.uniform(0, math.tau)
+    vehicle = ss.Vehicle(50.0, delay=0.05, position_error=0.06) if seed % 3 == 0 else None
+    tube, delay, angle = 0.06 * bool(vehicle), 0.05 * bool(vehicle), random.uniform(0, math.tau)
     here = tube * np.array([math.cos(angle), math.sin(angle)])  # As reported. It is truly at zero.
     taken = [flawed_scan(random, world, age, view, here) for _ in range(sensors)]
     scans, places, beams = zip(*taken, strict=True)
