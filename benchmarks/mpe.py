@@ -83,7 +83,7 @@ def tag(env: Any, episodes: int) -> Counter[str]:
     """In simple_tag with all hunting the prey: catches, and other overlaps by what the infos said."""
     counts, random = Counter[str](), np.random.default_rng(0)
     for seed in range(episodes):
-        infos, world, before = env.reset(seed=seed)[1], env.unwrapped.world, set()
+        infos, world, before = env.reset(seed=seed)[1], env.unwrapped.world, set[Any]()
         while env.agents:
             last, infos, now = infos, env.step(actions(env, _hunt, random))[-1], set()
             for a, b in itertools.combinations(world.entities, 2):

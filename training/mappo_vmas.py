@@ -35,7 +35,7 @@ def train(
     bare = vmas.make_env("navigation", worlds, max_steps=STEPS, n_agents=AGENTS, seed=seed)
     env = VmasWrapper(shield_vmas(bare) if shield else bare)  # All else is plain MAPPO.
 
-    gaussian = [("agents", "loc"), ("agents", "scale")]
+    gaussian: list[Any] = [("agents", "loc"), ("agents", "scale")]
     body = torch.nn.Sequential(network(env, 4, centralized=False), NormalParamExtractor())
     actor = ProbabilisticActor(
         TensorDictModule(body, [SEEN], gaussian),

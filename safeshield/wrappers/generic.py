@@ -152,7 +152,7 @@ class ShieldedEnv(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
         **options: Any,
     ) -> None:
         _check_dynamics(dynamics, "velocity", velocity)
-        maps = {"position": position, "to_step": to_step, "to_action": to_action}
+        maps: dict[str, Any] = {"position": position, "to_step": to_step, "to_action": to_action}
         maps |= {k: f for k, f in (("others", others), ("velocity", velocity)) if f is not None}
         given = {
             name: function if isinstance(function, Callback) else Callback(name, function)

@@ -86,16 +86,13 @@ class Guard:
         self._warned: set[str] = set()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_views" not in state:
-            return vars(self).update(state)
-        # Pickled by release 0.1.
-        maps, views = (
-            (state[key] for key in ("_body_of", "_to_step", "_to_action")),
-            state["_views"],
-        )
-        sizes = views._sensor.noise, state["_margin"], state["_bystander_step"]
-        Guard.__init__(self, *maps, *sizes, **state["_options"])
-        return self._senses.resume(views._stream["random"])
+        if views := state.get("_views"):  # Pickled by release 0.1.
+            names = "body_of", "to_step", "to_action", "margin", "bystander_step"
+            settings = {name: state[f"_{name}"] for name in names} | state["_options"]
+            Guard.__init__(self, noise=views._sensor.noise, **settings)
+            self._senses.resume(views._stream["random"])
+        else:
+            vars(self).update(state)
 
     def check(self, name: Any) -> None:
         """Refuse settings that are wrong for an agent now, and not at its first step."""

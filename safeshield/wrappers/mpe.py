@@ -83,8 +83,8 @@ class ShieldedParticles(BaseParallelWrapper):
             self._entities = None
             self._read_world()
         else:
-            vars(self).update(state)
-            vars(self.env.unwrapped).update(vars(self).pop("_episode"))
+            self.__dict__.update(state)
+            self.env.unwrapped.__dict__.update(self.__dict__.pop("_episode"))
 
     def _read_world(self) -> None:
         world = self.env.unwrapped.world

@@ -39,7 +39,9 @@ class Senses:
     def tick(self) -> None:
         self._streams["tick"] = self._streams["random"]
 
-    def gather(self, tables: tuple[Table, ...], agents: Table, rule: Rule, exact: bool) -> Known:
+    def gather(
+        self, tables: tuple[Table, Table, Table, Table], agents: Table, rule: Rule, exact: bool
+    ) -> Known:
         """Fill in ``agents`` and their estimates, which are the truth if ``exact``."""
         noise, streams = (0.0, self._streams.copy()) if exact else (self.noise, self._streams)
         fixed, corners = rule.engine.vertices, CORNERS * bool(tables[1]["is_box"].any())

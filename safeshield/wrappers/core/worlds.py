@@ -145,7 +145,7 @@ class ShieldedWorlds:
     def filter(self, pushes: Floats) -> Floats:
         """The safe pushes nearest to ``pushes``, shape (W, N, dim)."""
         known, agents, own = self._sense(), self.agents, self._own
-        set_goals(agents, own, np.array(pushes, float, order="C"))
+        set_goals(agents, own, _plain(pushes))
         self._rule.solve(agents.reshape(-1), self._vehicles, known)
         safe, too_strong = np.empty(pushes.shape), np.empty(agents.shape, bool)
         if read_pushes(agents, own, self._may_weaken, safe, too_strong):
@@ -171,7 +171,7 @@ class ShieldedWorlds:
     def choose(self, choices: Floats, chosen: NDArray[np.int64]) -> NDArray[np.int64]:
         """For each agent its ``chosen`` row of ``choices`` if safe, else the nearest that is."""
         causes, taken = self._objections_to(choices), np.array(chosen, np.int64, order="C")
-        choose_nearest(self.agents, self._own, np.array(choices, float, order="C"), causes, taken)
+        choose_nearest(self.agents, self._own, _plain(choices), causes, taken)
         return taken
 
     def forgives(self, agent: int, push: Floats) -> bool:
@@ -204,7 +204,7 @@ class ShieldedWorlds:
         bodies = self.bodies
         if not bodies["disturbance"].any():
             return
-        doubted = bodies["disturbance"].any(axis=1)
+        doubted = np.asarray(bodies["disturbance"].any(axis=1))
         bodies["certified"] = True
         if self._rule.rule != CELLS:
             truth = self._sense(exact=True) if self._senses.noise else self._sense()
@@ -232,11 +232,12 @@ class ShieldedWorlds:
             self.warned.add(message)
             warnings.warn(f"{message} This is reported once.", RuntimeWarning, stacklevel=4)
 
-    def _arrays(self, positions: Floats, velocities: Any, angles: Any) -> list[Floats]:
-        """One kind of array, so that there is one compiled kernel."""
+    def _arrays(
+        self, positions: Floats, velocities: Any, angles: Any
+    ) -> tuple[Floats, Floats, Floats]:
         velocities = np.zeros(positions.shape) if velocities is None else velocities
         angles = np.zeros(self.bodies.shape) if angles is None else angles
-        return [np.array(part, float, order="C") for part in (positions, velocities, angles)]
+        return _plain(positions), _plain(velocities), _plain(angles)
 
     def _sense(self, exact: bool = False) -> Known:
         if self._known is None or exact:
@@ -266,3 +267,8 @@ class ShieldedWorlds:
             self.warn(message)
         info = {key: report[key] for key in REPORT.names or ()}
         return {key: v[..., : self.dim] if v.ndim > 2 else v for key, v in info.items()}
+
+
+def _plain(values: Any) -> Floats:
+    """One kind of array, so that each kernel is compiled once."""
+    return np.array(values, float, order="C")

@@ -45,7 +45,7 @@ class ShieldedVmas(_Forwarding, Environment):
                 "Shield that, and wrap the result: VmasWrapper(shield_vmas(vmas.make_env(...)))."
             )
         shield = WorldShield(env, **settings)
-        vars(self).update(_inner=env, _shield=shield, scenario=_Scenario(env.scenario, shield))
+        self.__dict__.update(_inner=env, _shield=shield, scenario=_Scenario(env.scenario, shield))
 
     def step(self, actions: Any) -> Any:
         *returned, infos = self._inner.step(self._shield.protect(actions))
