@@ -44,11 +44,11 @@ class Coverage(ss.Task):
         return np.concatenate(flat, axis=2, dtype=np.float32)
 
     def reward(self, state: ss.State) -> np.ndarray:
-        """One that sees no dirt earns a little for heading to where there is some."""
-        seeking = ~self.nearby.any(axis=(2, 3)) * np.einsum(
-            "wnd,wnd->wn", state.velocities, self.far
-        )
-        return self.swept / (1 + 5 * self.left[:, None]) + 0.3 * seeking - 0.05 * state.intervened
+        """Every step costs a little, and less for one that sees no dirt and heads for some."""
+        idle = ~self.nearby.any(axis=(2, 3))
+        heading = np.einsum("wnd,wnd->wn", state.velocities, self.far)
+        cost = 0.05 * (1 + state.intervened) - 0.3 * idle * heading
+        return self.swept / (1 + 5 * self.left[:, None]) - cost
 
     def terminated(self, state: ss.State) -> np.ndarray:
         return self.left == 0

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import safeshield as ss
+from benchmarks.robots.lidar import Trial, run
 from safeshield.envs import decode_observation, parallel_env
 from safeshield.policies import Policy, load_policy
 
@@ -45,3 +46,14 @@ def test_a_robot_shows_what_the_simulator_would(wheeled):
 def test_a_policy_of_a_tasks_own_observation_is_refused():
     with pytest.raises(ss.InputError, match=r"what the task mine\.py:East observes"):
         ss.SafeController(load_policy(FIXTURES / "policy_v2_task.npz"), 0.2, 1.0)
+
+
+def test_a_trained_policy_gets_around_a_pillar_that_only_its_scan_shows():
+    """The policy is that of training/lidar.toml, and the robot and its lidar are ir-sim's."""
+    pytest.importorskip("irsim")
+    pillar = [(0.4 * math.cos(a), 0.4 * math.sin(a)) for a in np.arange(8) * math.tau / 8 + 0.39]
+    trial = Trial([pillar], np.array([[-2.0, 0.0]]), np.array([[2.0, 0.0]]))
+    trained, straight = (
+        run(trial, policy, 12) for policy in (str(FIXTURES / "policy_v2_lidar.npz"), "straight")
+    )
+    assert trained.contacts == 0 and trained.crossed < 12 < straight.crossed
