@@ -80,7 +80,7 @@ def episode(env: Any, push: Push, seed: int) -> Episode:
 
 
 def tag(env: Any, episodes: int) -> Counter[str]:
-    """In simple_tag with all hunting the prey: catches, and other overlaps by what the infos said."""
+    """In simple_tag with all hunting the prey: catches, and other overlaps by their infos."""
     counts, random = Counter[str](), np.random.default_rng(0)
     for seed in range(episodes):
         infos, world, before = env.reset(seed=seed)[1], env.unwrapped.world, set[Any]()

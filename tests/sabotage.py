@@ -25,7 +25,7 @@ class Break(NamedTuple):
 BREAKS = [
     Break(
         "the misprinted denominator",
-        "shield/conic_solver.py",
+        "shield/solvers/conic.py",
         "bottom = values[:, i] + multiplier",
         "bottom = 1 + cp.multiply(values[:, i], multiplier)",
         "shield/test_project.py",

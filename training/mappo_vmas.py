@@ -30,7 +30,7 @@ def network(env: Any, outputs: int, centralized: bool) -> torch.nn.Module:
 def train(
     shield: bool = True, seed: int = 0, rounds: int = 30, worlds: int = 100
 ) -> Iterator[dict[str, float]]:
-    """Yields each round's frames so far, overlaps, and share of agents that ended at their goals."""
+    """Yields for each round the frames so far, the overlaps, and the share at their goals."""
     torch.manual_seed(seed)
     bare = vmas.make_env("navigation", worlds, max_steps=STEPS, n_agents=AGENTS, seed=seed)
     env = VmasWrapper(shield_vmas(bare) if shield else bare)  # All else is plain MAPPO.

@@ -10,7 +10,7 @@ import numpy as np
 import safeshield as ss
 from benchmarks.speed.timing import Row, at_least, duration, race, under
 from safeshield.geometry.convex import CONVEX
-from safeshield.shield.conic_solver import ellipsoid_rules
+from safeshield.shield.solvers.conic import ellipsoid_rules
 
 INSTANCES = 285
 COUNTS = (1, 3, 10, 30, 100, 300, 1000)

@@ -16,8 +16,8 @@ from safeshield.geometry.table import padded
 from safeshield.shield.bodies import PairBounds
 from safeshield.shield.dynamics import Dynamics, Momentum, Unicycle
 from safeshield.shield.kernels import certify_steps, shield_agents
-from safeshield.shield.native_solver import MAX_ITERATIONS
 from safeshield.shield.records import FENCE, MOMENTUM, SETTINGS, UNICYCLE, Workspace
+from safeshield.shield.solvers.native import MAX_ITERATIONS
 
 CELLS = ("buffered", "inflated")
 MARGIN = 1e-6

@@ -12,7 +12,7 @@ from safeshield.errors import InputError
 from safeshield.geometry.obstacles import tabulate
 from safeshield.geometry.sets import Intersection, Set, checked_sets, ellipsoid_rows, pieces
 from safeshield.shield.bodies import body_axes
-from safeshield.shield.intersections import Envelope
+from safeshield.shield.solvers.intersections import Envelope
 
 Steps: TypeAlias = ArrayLike | Sequence[Any]
 """Numbers, among which None may stand."""

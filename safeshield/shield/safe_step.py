@@ -7,9 +7,9 @@ from safeshield._compile import Record, Table, kernel, subroutine
 from safeshield.geometry.vectors import EPSILON, ZERO, Vec, dot, largest, norm, put, shortened, vec
 from safeshield.shield.cells import Cell
 from safeshield.shield.certificate import CERTIFIED, excess, first_violated, pull_back
-from safeshield.shield.native_solver import solve
 from safeshield.shield.records import MOMENTUM, UNICYCLE
 from safeshield.shield.result import Cause, Status
+from safeshield.shield.solvers.native import solve
 
 _TOLERANCE = 1e-10  # Of the solver, relative to the longest step that it may return.
 _NEGLIGIBLE = 100.0  # An answer shorter than this many tolerances means "stay".

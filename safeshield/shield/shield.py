@@ -13,18 +13,18 @@ from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Set, checked_sets
 from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids
-from safeshield.shield import conic_solver
 from safeshield.shield.bodies import PairBounds, body_axes, longest_claim
 from safeshield.shield.braking.brakes import Brakes
 from safeshield.shield.braking.records import new_motions, new_vehicles
 from safeshield.shield.dynamics import DoubleIntegrator, Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
 from safeshield.shield.estimates import Estimates, Steps, reaches
-from safeshield.shield.intersections import MAX_ROUNDS
-from safeshield.shield.native_solver import MAX_ITERATIONS
 from safeshield.shield.overrun import flag_overruns
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Cause, Result, Status
+from safeshield.shield.solvers import conic
+from safeshield.shield.solvers.intersections import MAX_ROUNDS
+from safeshield.shield.solvers.native import MAX_ITERATIONS
 
 _SETS_AT_ONCE = 4096  # A batch is packed in pieces that stay in the processor's cache.
 _STATUSES, _CAUSES = tuple(Status), tuple(Cause)
@@ -96,7 +96,7 @@ class Shield:
         if solver == "ecos":
             if cell != "inflated" or dynamics:
                 raise InputError('solver="ecos" needs cell="inflated" and the default dynamics.')
-            conic_solver.check_installed()
+            conic.check_installed()
         dims = {"radius": self._radius.size} if self._radius.ndim else {}
         if self._obstacles:
             dims["obstacles"] = self._obstacles[0].dim
@@ -358,9 +358,7 @@ class Shield:
             goal = (agent["goal"] - agent["position"])[:dim]
             found = np.zeros(dim)
             if cell["room"][0] > 0:
-                found = conic_solver.solve(
-                    cell, engine.vertices if vertices is None else vertices, goal
-                )
+                found = conic.solve(cell, engine.vertices if vertices is None else vertices, goal)
             points, _ = engine.certify(one, rows, found[None], cell["room"][0], vertices)
             agent["point"][:dim] = points[0]
             agent["step"] = agent["point"] - agent["position"]

@@ -31,17 +31,17 @@ from safeshield.simulation.block import Block
 from safeshield.simulation.braking.bodies import BrakingBodies
 from safeshield.simulation.crowd import Crowd
 from safeshield.simulation.discrete import DiscreteActions
-from safeshield.simulation.drawn_settings import DrawnSettings
 from safeshield.simulation.lidar import TURNING, Beams, Lidar, scan_worlds
 from safeshield.simulation.memory import check_memory
 from safeshield.simulation.motion import advance_worlds, propose_goals
 from safeshield.simulation.observation import Sight, observation_size
 from safeshield.simulation.perception import sense_worlds
-from safeshield.simulation.placement import PLACED, place_worlds, renew_goals
 from safeshield.simulation.planning.waypoints import follow_routes, observe_obstacles
 from safeshield.simulation.records import OUTCOME, RULES, TRIP, WORLD
-from safeshield.simulation.reset_options import Placement, placements
 from safeshield.simulation.spatial_hash import scratch_grid
+from safeshield.simulation.starts.drawn_settings import DrawnSettings
+from safeshield.simulation.starts.placement import PLACED, place_worlds, renew_goals
+from safeshield.simulation.starts.reset_options import Placement, placements
 from safeshield.simulation.task_runner import TaskRunner
 from safeshield.tasks.loading import task_name
 

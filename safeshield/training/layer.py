@@ -17,10 +17,10 @@ from safeshield.geometry.table import SAME_BODY, SET, pack_ellipsoids, padded
 from safeshield.shield.binding import binding_constraints
 from safeshield.shield.bodies import body_axes
 from safeshield.shield.estimates import Steps, reaches
-from safeshield.shield.native_solver import MAX_ITERATIONS
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Result, Status
 from safeshield.shield.shield import Shield
+from safeshield.shield.solvers.native import MAX_ITERATIONS
 from safeshield.training.sensitivity import Problem, linearized_steps
 
 
