@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import safeshield as ss
+from docs import build_reference
 from safeshield.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -55,6 +56,11 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_reference_says_what_the_docstrings_say():
+    stored = build_reference.PAGE.read_text("utf-8")
+    assert stored == build_reference.page(), "Run `python -m docs.build_reference`."
 
 
 def test_every_setting_is_documented():

@@ -25,8 +25,8 @@ class BatchEnv:
 
     Observations, actions, rewards and infos are those of `parallel_env`, as arrays that begin with
     the axes (W, N). The info also has, for each world, ``collisions``, ``bystander_contacts``,
-    ``bystander_surprises`` and
-    ``clearance``; and ``final_obs``, the last observations of just the worlds that ended.
+    ``bystander_surprises`` and ``clearance``; and ``final_obs``, the last observations of just the
+    worlds that ended.
 
     Attributes:
         observation_space: Of one agent.

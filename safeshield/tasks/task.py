@@ -15,10 +15,8 @@ class Task:
     Every method is optional, and what is left out stays as in going to a goal. Each gets a
     `State`, which holds only copies, so a task can neither move a body nor reach the shield.
 
-    ================== ===========================================================================
-    an episode starts  `reset`, `goals`, `metrics`, `observe`
-    after each step    `update`, `reward`, `terminated`, `metrics`, `goals`, `observe`
-    ================== ===========================================================================
+    When an episode starts, the order is `reset`, `goals`, `metrics`, `observe`. After each step it
+    is `update`, `reward`, `terminated`, `metrics`, `goals`, `observe`.
 
     Each environment works on a copy of the task that it was given.
 

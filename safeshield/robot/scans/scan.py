@@ -20,14 +20,12 @@ class Scan:
     Beam ``i`` points along ``angle_min + i * angle_increment``. Those are angles in the world's
     axes, unless ``heading`` or ``mount`` turns them.
 
-    ================================================  ==========================================
-    A beam that reads                                 shows
-    ================================================  ==========================================
-    between ``range_min`` and ``range_max``           free space up to a surface
-    ``range_max``                                     free space up to there
-    more, or infinity                                 the same if ``infinity_is_free``
-    NaN, up to ``range_min``, or the robot itself     nothing
-    ================================================  ==========================================
+    | A beam that reads                             | shows                            |
+    |-----------------------------------------------|----------------------------------|
+    | between ``range_min`` and ``range_max``       | free space up to a surface       |
+    | ``range_max``                                 | free space up to there           |
+    | more, or infinity                             | the same if ``infinity_is_free`` |
+    | NaN, up to ``range_min``, or the robot itself | nothing                          |
 
     Bad data raises no error. The robot brakes, and `Command.reason` names the fault.
 
