@@ -19,6 +19,8 @@ import numpy as np
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
+import safeshield._interpreted as interpreted
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 Record: TypeAlias = Any
@@ -53,6 +55,7 @@ def subroutine(function: Function) -> Function:
 
 def _helper(function: Function, forceinline: bool) -> Function:
     if numba.config.DISABLE_JIT:
+        interpreted.interpret(function)
         return function
     options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
     return cast(Function, _Helper(function, targetoptions=options))
@@ -60,14 +63,15 @@ def _helper(function: Function, forceinline: bool) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if that is possible."""
+    if numba.config.DISABLE_JIT:
+        return kernel(function)
     # numba notices edits to the function's own file only. It names the cache after the function,
     # so a digest in the name makes it notice edits to everything that the file imports.
     sources = b"".join(path.read_bytes() for path in sorted(_sources(function.__module__)))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
     compiled = numba.jit(nogil=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
-            compiled.enable_caching()
+    with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
+        compiled.enable_caching()
     return cast(Function, compiled)
 
 
@@ -82,7 +86,8 @@ def _sources(module: str) -> frozenset[Path]:
 
 def record(**fields: Any) -> np.dtype[np.void]:
     """A structured dtype. A number stands for that many floats."""
-    return np.dtype(
+    dtype = np.dtype(
         [(name, (float, kind) if isinstance(kind, int) else kind) for name, kind in fields.items()],
         align=True,
     )
+    return interpreted.with_attributes(dtype) if numba.config.DISABLE_JIT else dtype
