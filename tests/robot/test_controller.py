@@ -180,8 +180,10 @@ def test_a_blind_robot_allows_for_the_largest_neighbour(other, told):
     assert (last_gap >= 0) == told
 
 
+@pytest.mark.filterwarnings("ignore:sensing_range")
 @pytest.mark.parametrize(("latency", "collides"), [(0.4, False), (0.0, True)])
 def test_an_empty_report_can_be_late_too(latency, collides):
+    """The latency uses up all of this range, so robots that are told of it stay where they are."""
     robots = [ss.SafeController(toward_goal, sensing_range=1.21, latency=latency) for _ in range(2)]
     history = [np.array([[0, 0], [3.02, 0]])] * 5
     for _ in range(60):

@@ -1,5 +1,6 @@
 """Brute force: put a body wherever the beams would not have shown it, and see if it gets hit."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ def clutter(random, count, width):
     return World(discs, boxes)
 
 
-def flawed_scan(random, world, age, view, blur):
+def flawed_scan(random, world, age, view, blur, lie):
     """A scan with every flaw that a driver can give it, and the beams that it truly had."""
     count, heading = int(random.choice([90, 181, 360, 1000])), random.uniform(-4, 4)
     mount = (*random.uniform(-0.12, 0.12, 2), random.uniform(-4, 4))
@@ -57,9 +58,10 @@ def flawed_scan(random, world, age, view, blur):
         shown[start : start + random.integers(1, 2 + count // 25)] = False
     ranges[~shown] = random.choice([math.nan, 0, math.inf, -math.inf, 0.01, 0.06, 81.83])
     scan = ss.Scan(
-        ranges, angle_min=1, angle_increment=step, range_min=0.02, range_max=4, error=error,
-        angle_error=skew, heading=heading, mount=mount, upside_down=flip, age=age,
+        ranges, angle_min=1, angle_increment=step, range_min=0.02, range_max=4,
+        heading=heading, mount=mount, upside_down=flip,
         position=position + blur if random.random() < 0.7 else None,
+        **{"error": error, "angle_error": skew, "age": age} | lie,
     )  # fmt: skip
     ways = np.column_stack([np.cos(angles), np.sin(angles)])[shown]
     return scan, position, Beams(origin, ways, truth[shown].clip(max=4))
@@ -71,7 +73,7 @@ def to_half_ball(points, center, direction, radius):
     return np.where(along > 0, np.hypot(along, across) - radius, behind)
 
 
-def least_slack(seed, sensors, mapped):
+def least_slack(seed, sensors, mapped, lie):
     """By how much the worst hidden body fails to reach the robot's front. None if it holds."""
     random = np.random.default_rng(seed)
     width, speed = random.choice([0.04, 0.04, 0.1, 0.3]), random.choice([0, 0.3, 0.3, 0.8])
@@ -82,7 +84,7 @@ def least_slack(seed, sensors, mapped):
     vehicle = ss.Vehicle(50.0, delay=0.05, position_error=0.06) if seed % 3 == 0 else None
     tube, delay, angle = 0.06 * bool(vehicle), 0.05 * bool(vehicle), random.uniform(0, math.tau)
     here = tube * np.array([math.cos(angle), math.sin(angle)])  # As reported. It is truly at zero.
-    taken = [flawed_scan(random, world, age, view, here) for _ in range(sensors)]
+    taken = [flawed_scan(random, world, age, view, here, lie) for _ in range(sensors)]
     scans, places, beams = zip(*taken, strict=True)
     robot = ss.SafeController(
         flat_out, RADIUS, TOP, vehicle=vehicle, neighbor_speed=speed, neighbor_tube=0,
@@ -115,10 +117,19 @@ def least_slack(seed, sensors, mapped):
     return 0.06
 
 
+def slacks_of_steps(sensors=1, mapped=False, **lie):
+    """Of the seeds on which the robot moves."""
+    slacks = (least_slack(seed, sensors, mapped, lie) for seed in range(400))
+    return (slack for slack in slacks if slack is not None)
+
+
 @pytest.mark.parametrize(("sensors", "mapped"), [(1, False), (1, True), (2, False), (3, True)])
-def test_no_body_that_the_scans_allow_can_reach_the_front(sensors, mapped):
-    slacks = [least_slack(seed, sensors, mapped) for seed in range(50)]
-    moved = [slack for slack in slacks if slack is not None]
-    assert len(moved) >= 15
-    assert min(moved) > 0
-    assert min(moved) < 0.04, "the search must be able to find a body that comes close"
+def test_no_body_that_the_scans_allow_can_reach_the_front(sensors, mapped, size):
+    slacks = list(itertools.islice(slacks_of_steps(sensors, mapped), count := size(20, 60)))
+    assert len(slacks) == count
+    assert min(slacks) > 0
+
+
+@pytest.mark.parametrize("error", ["error", "angle_error", "age"])
+def test_a_scan_that_hides_an_error_lets_a_body_reach_the_front(error):
+    assert any(slack < 0 for slack in slacks_of_steps(**{error: 0}))
