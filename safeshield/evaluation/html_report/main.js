@@ -49,7 +49,7 @@ class Player {
     element("agent").append(...data.closeUps.map((_, agent) => new Option(`Agent ${agent}`, agent)));
     element("plane").hidden = data.dim === 2;
     element("bystander-key").hidden = data.replays[0].semiAxes.length === data.agents;
-    element("beam-key").hidden = !Object.values(data.replays[0].insights)[0]?.[0]?.[7];
+    element("beam-key").hidden = !Object.values(data.replays[0].insights)[0]?.[0]?.[6];
     element("goal-key").hidden = !data.replays[0].goals;
 
     element("episode").onchange = () => this.open();

@@ -84,8 +84,8 @@ class Packer:
             self._whole(episode.proposed[step, agent]).tolist(),
             self._whole(episode.executed[step, agent]).tolist(),
             self._ellipses(insight, episode.positions[step, agent], self._stage.close_up(agent)),
-            None if insight.cell is None else self._changes(insight.cell, axis=1),
             None if scan is None else [round(scan.angle, 3), *self._whole(scan.ranges).tolist()],
+            None if insight.cell is None else self._changes(insight.cell, axis=1),
         ]
 
     def _marks(self, replay: Replay) -> dict[str, Any] | None:

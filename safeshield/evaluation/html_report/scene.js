@@ -33,7 +33,7 @@ class Scene {
   insight(frame, agent) {
     const row = this.replay.insights[agent]?.[frame];
     if (!row) return undefined;
-    const [status, cause, correction, proposed, executed, estimates, cell, scan] = row;
+    const [status, cause, correction, proposed, executed, estimates, scan, cell] = row;
     return {
       status, cause, correction, scan,
       proposed: this.flat(proposed),
