@@ -16,6 +16,9 @@ import griffe
 
 PAGE = Path(__file__).with_name("reference.md")
 MODULES = ("safeshield", "safeshield.envs", "safeshield.policies", "safeshield.training")
+MADE_BY_US = ("BatchEnv", "Pen", "Recording", "Report", "Set", "State")
+"""Classes whose instances only come out of our functions, so their arguments are not public."""
+
 _WIDTH = 100
 _INTRODUCTION = """# Reference
 
@@ -39,7 +42,7 @@ def entry(name: str, thing: Any) -> Iterator[str]:
         yield from described(thing)
         yield ", ".join(f"`{key}` = {member.value}" for key, member in thing.__members__.items())
         return
-    if is_called_by_users(thing):
+    if not (name in MADE_BY_US or name.endswith("Error")):
         lines = textwrap.fill(call(name, thing), _WIDTH, subsequent_indent="    ")
         yield f"```text\n{lines}\n```"
     yield from described(thing)
@@ -53,14 +56,6 @@ def entry(name: str, thing: Any) -> Iterator[str]:
             plain.append(f"`{title}`")
     if plain:
         yield f"It also has {', '.join(plain)}."
-
-
-def is_called_by_users(thing: Any) -> bool:
-    """Not so an error, or a class whose instances only come out of our functions."""
-    if not inspect.isclass(thing):
-        return True
-    made_for_users = thing.__name__ in ("BatchEnv", "Pen", "Recording", "Report", "Set", "State")
-    return not (made_for_users or issubclass(thing, Exception))
 
 
 def members(thing: Any) -> Iterator[tuple[str, Any]]:

@@ -8,12 +8,11 @@ from pathlib import Path
 import typer
 from pydantic import BaseModel
 
+from docs.build_reference import MADE_BY_US, MODULES
 from safeshield.cli import app
 from safeshield.envs.parallel import Navigation
 
 PINNED = Path(__file__).with_name("surface.txt")
-MODULES = ("safeshield", "safeshield.envs", "safeshield.policies", "safeshield.training")
-MADE_BY_FUNCTIONS = ("BatchEnv", "Navigation", "Recording", "Report")
 
 
 def shown(default):
@@ -38,7 +37,7 @@ def members(name, thing):
         yield from (f"{name}.{k}{shown(field.default)}" for k, field in thing.model_fields.items())
     elif issubclass(thing, tuple):
         yield from (f"{name}.{field} #{place}" for place, field in enumerate(thing._fields))
-    elif inspect.isfunction(thing.__init__) and thing.__name__ not in MADE_BY_FUNCTIONS:
+    elif inspect.isfunction(thing.__init__) and thing.__name__ not in (*MADE_BY_US, "Navigation"):
         yield from arguments(name, thing.__init__)
     for key in vars(thing) if inspect.isclass(thing) else ():
         member = getattr(thing, key, None)

@@ -40,7 +40,7 @@ def test_files_as_people_save_them_read_like_clean_ones(name, form, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(p for p in EXAMPLES.iterdir() if p.suffix not in ("", ".py", ".png"))
+    "path", sorted(p for p in EXAMPLES.iterdir() if p.suffix not in ("", ".py", ".png", ".csv"))
 )
 def test_every_example_runs(path):
     result = ss.evaluate("sidestep", str(path), episodes=2).to_dict()

@@ -85,12 +85,12 @@ def test_collisions_without_the_shield_add_up_over_a_resume(tmp_path, tiny):
 def test_an_earlier_run_is_replaced_only_on_request(tmp_path, tiny):
     train("random", out=tmp_path, **tiny)
     (tmp_path / "notes.txt").write_text("mine")
-    before = contents(tmp_path)
+    before, everywhere = contents(tmp_path), {"shape": "disc", "center": (0, 0), "radius": 50}
     for wrong, cause in [
         ({}, "--resume to go on, or --overwrite"),
         ({"overwrite": True, "resume": True}, "one of"),
         ({"overwrite": True, "hyperparameters": {"gama": 0.9}}, "Did you mean 'gamma'"),
-        ({"overwrite": True, "spacing": 50.0}, "no room"),
+        ({"overwrite": True, "obstacles": [everywhere], "waypoints": False}, "no room"),
         ({"resume": True, "noise": 0.3}, "has noise = 0.1, not 0.3"),
         ({"resume": True, "algorithm": "sac"}, "has algorithm = 'ppo'"),
     ]:
