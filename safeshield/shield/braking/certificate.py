@@ -25,7 +25,7 @@ from safeshield.geometry.vectors import (
 from safeshield.shield.arena import how_far_outside
 from safeshield.shield.braking.fences import stays_within
 from safeshield.shield.braking.hazards import Surroundings
-from safeshield.shield.braking.plan import Command, cut_into_pieces, deceleration, extent
+from safeshield.shield.braking.plan import Command, cut_into_pieces, deceleration, extent, rounding
 from safeshield.shield.cells import ROUNDING
 from safeshield.shield.result import Cause
 
@@ -177,6 +177,10 @@ def objection(
     count = cut_into_pieces(pieces, vehicle, command, slowing, around.timed)
     if largest(vec(vehicle["view"])) > 0.0 and not _stays_in_view(vehicle, command, pieces, count):
         return _UNSEEN
+    # Rounding to world coordinates turns each step, and a short one by much.
+    blur = rounding(agent) * rests * rests / command.speed
+    for k in range(count):
+        pieces[k].swerve += blur
     latest = rests if vehicle.overrun > 0.0 else 0.0
     for n in range(around.count):
         i = n if suspect <= 0 or n > suspect else n - 1 if n > 0 else suspect

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from safeshield._compile import Record, Table, kernel
 from safeshield.geometry.convex import Polytopes, place
 from safeshield.geometry.obstacles import Obstacles, listed_near
-from safeshield.geometry.vectors import EPSILON, ZERO, Vec, largest, norm, put, unit, vec
+from safeshield.geometry.vectors import ZERO, Vec, largest, norm, put, unit, vec
+from safeshield.shield.braking.plan import rounding
 from safeshield.shield.braking.records import Scratch
 from safeshield.shield.cells import FIXED, ROUNDING, is_beyond, keep_out_of
 from safeshield.shield.result import Cause
@@ -86,7 +87,7 @@ def survey(
 ) -> Surroundings:
     """List the hazards of plans that end by ``horizon`` and are no longer than ``reach``."""
     position, body, hazards = vec(agent.position), vec(agent.body), scratch.hazards
-    creep = 2.0 * EPSILON * largest(position) * horizon * horizon  # Of the steps still to come.
+    creep = rounding(agent) * horizon * horizon  # Of the steps still to come.
     margin, count, timed = settings.margin + vehicle.tube + creep, 0, False
     start, stop = listed_near(known.obstacles, position)
     fits, origin = agent.count + stop - start <= len(hazards), position - vec(vehicle.bias)

@@ -21,7 +21,7 @@ from safeshield.geometry.vectors import (
 from safeshield.shield.braking.certificate import CERTIFIED, cause_of, objection
 from safeshield.shield.braking.clearance import is_clear
 from safeshield.shield.braking.hazards import Known, survey
-from safeshield.shield.braking.plan import Command, chord, deceleration, extent, slower
+from safeshield.shield.braking.plan import Command, chord, deceleration, extent, rounding, slower
 from safeshield.shield.braking.records import Scratch
 from safeshield.shield.braking.search import Best, moves, nearest_step, nearest_twist
 from safeshield.shield.result import Cause, Status
@@ -88,7 +88,9 @@ def _go_on(agent: Record, vehicle: Record) -> Command:
         last = _rolling(agent, vehicle.speed, vehicle.turn)
     if last.speed == 0.0:
         return Command(last.direction, 0.0, _clamped(0.0, last.turn, vehicle.max_turn_acceleration))
-    speed = slower(last.speed, deceleration(agent, vehicle, last), vehicle.damping)
+    # A step that was rounded up must not leave a speed for after the plan's end.
+    slowing = deceleration(agent, vehicle, last) + (0.0 if vehicle.wheeled else rounding(agent))
+    speed = slower(last.speed, slowing, vehicle.damping)
     return Command(last.direction, speed, last.turn * speed / last.speed)
 
 

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from safeshield._compile import Record, Table, kernel
-from safeshield.geometry.vectors import ZERO, Vec, put
+from safeshield.geometry.vectors import EPSILON, ZERO, Vec, largest, put, vec
 from safeshield.shield.braking.records import MAX_PIECES
 
 _AT_REST = 1e-9  # A speed below this share of the deceleration is only rounding.
@@ -22,6 +22,12 @@ class Command(NamedTuple):
     direction: Vec
     speed: float
     turn: float
+
+
+@kernel
+def rounding(agent: Record) -> float:
+    """Twice as much as adding a step to the agent's position can miss by."""
+    return 2.0 * EPSILON * largest(vec(agent.position))
 
 
 @kernel

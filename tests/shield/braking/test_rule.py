@@ -249,3 +249,30 @@ def test_on_nan_it_goes_on_braking():
 def test_what_it_would_ignore_is_refused(options, message):
     with pytest.raises(ss.InputError, match=message):
         ss.Shield(**{"dynamics": ss.DoubleIntegrator()} | options)
+
+
+def test_rounding_never_turns_a_short_step_toward_somebody_near(rng):
+    """Far from the origin, these steps are a few floats long."""
+    origin, count = np.full((2000, 2), 1e6), 2000
+    others = origin + 0.3 * np.array([random_direction(rng, 2) for _ in range(count)])
+    result = ss.Shield(dynamics=ss.DoubleIntegrator(PUSH), neighbor_step=0).filter_batch(
+        origin,
+        origin + 2e-9 * rng.normal(size=origin.shape),
+        others[:, None],
+        np.zeros((count, 1, 2, 2)),
+        velocities=0 * origin,
+    )
+    assert (result.step * (others - origin)).sum(axis=1).max() == 0
+    assert result.step.any(axis=1).mean() > 0.1
+
+
+def test_rounding_never_makes_a_plan_last_longer(rng):
+    shield, points = ss.Shield(dynamics=ss.DoubleIntegrator(PUSH)), rng.uniform(1e6, 2e6, (200, 2))
+    steps = 3 * PUSH * np.array([random_direction(rng, 2) for _ in points])
+    steps, moving = points + steps - points, []
+    for _ in range(3):
+        nobody = np.zeros((200, 0, 2)), np.zeros((200, 0, 2, 2))
+        result = shield.filter_batch(points, points * math.nan, *nobody, velocities=steps)
+        points, steps = result.point, result.step
+        moving.append(steps.any(axis=1).mean())
+    assert moving == [1, 1, 0]
