@@ -49,7 +49,7 @@ def test_a_policy_of_a_tasks_own_observation_is_refused():
 
 
 def test_a_trained_policy_gets_around_a_pillar_that_only_its_scan_shows():
-    """The policy, of training/lidar.toml, gets no waypoint. The robot and its lidar are ir-sim's."""
+    """The policy, of training/lidar.toml, gets no waypoint. Robot and lidar are ir-sim's."""
     pytest.importorskip("irsim")
     pillar = [(0.4 * math.cos(a), 0.4 * math.sin(a)) for a in np.arange(8) * math.tau / 8 + 0.39]
     trial = Trial([pillar], np.array([[-2.0, 0.0]]), np.array([[2.0, 0.0]]), neighbor_speed=0)
