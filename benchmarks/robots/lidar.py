@@ -68,10 +68,11 @@ def corridor(width: float = 1.2, **settings: Any) -> Trial:
 
 
 def cruising_speed(outcome: Outcome) -> float:
-    """Along the corridor, between 2 m and 10 m."""
+    """Along the corridor, from 2 m to 10 m or as far as it got."""
     x = outcome.paths[:, 0, 0]
-    first, last = np.interp([2, 10], x, np.arange(len(x)) * DT)
-    return 8 / (last - first) if x[-1] > 10 else 0.0
+    end = min(x[-1], 10)
+    first, last = np.interp([2, end], x, np.arange(len(x)) * DT)
+    return (end - 2) / (last - first) if end > 2 else 0.0
 
 
 def run(

@@ -116,7 +116,7 @@ class PolicyDriver:
         if scanner:
             self._sight = look(scanner, senses.their_radius, self._sight, elapsed)
             tracks = _with_bodies(tracks, self._sight, senses.their_radius)
-            self._add_surfaces(seen, self._sight, position)
+            self._add_surfaces(seen, self._sight, position, self._standoff(scanner, dt))
         if scanner and self._sight and self._sight.surfaces and not beams:
             seen.goal[:] = self._waypoint(scanner, self._sight, position, goal, dt)
         if scanner and beams:
@@ -128,12 +128,12 @@ class PolicyDriver:
     def _waypoint(
         self, scanner: Scanner, sight: Sight, position: Floats, goal: Floats, dt: float
     ) -> Floats:
-        """Relative to the robot. Without a map walls may move, so it keeps farther from them."""
+        """Relative to the robot."""
         vehicle, radius = self._vehicle, scanner.premises.radius
         tight = radius + sight.doubt + (vehicle.tube if vehicle else 0.0)
         roomy = tight + max(radius, self._step)
-        if (speed := scanner.premises.neighbor_speed) and not len(scanner.walls.rows):
-            tight += speed * dt + (2 * vehicle.tube + speed * vehicle.delay if vehicle else 0.0)
+        if standoff := self._standoff(scanner, dt):
+            speed, tight = scanner.premises.neighbor_speed, tight + standoff
             roomy += tight - radius
             roomy += speed * self._max_speed / vehicle.max_acceleration / 2 if vehicle else 0.0
         points = np.concatenate(sight.surfaces) - position
@@ -141,11 +141,21 @@ class PolicyDriver:
         self._way, length = way_round(points, x, y, self._way, tight, roomy)
         return length * facing(self._way)
 
-    def _add_surfaces(self, seen: Observation, sight: Sight, position: Floats) -> None:
-        """The map's points keep their slots only where the scans have none like them."""
+    def _standoff(self, scanner: Scanner, dt: float) -> float:
+        """How much farther the shield keeps the robot from a surface, because it may move."""
+        speed, vehicle = scanner.premises.neighbor_speed, self._vehicle
+        if not speed or len(scanner.walls.rows):
+            return 0.0
+        return speed * dt + (2 * vehicle.tube + speed * vehicle.delay if vehicle else 0.0)
+
+    def _add_surfaces(
+        self, seen: Observation, sight: Sight, position: Floats, standoff: float
+    ) -> None:
+        """As near as the shield treats them. A mapped point stays unless a scan has its like."""
         radius, slots = float(self._shield.radius.max()), len(seen.obstacles)
         points = nearest_points(sight.surfaces, position, radius, self._view, slots)
-        points = [point * max(1 - sight.doubt / math.hypot(*point), 0.1) for point in points]
+        nearer = sight.doubt + standoff
+        points = [point * max(1 - nearer / math.hypot(*point), 0.1) for point in points]
         for mapped in seen.obstacles[seen.obstacle_mask]:
             if all(math.dist(mapped, point) > radius for point in points):
                 points.append(mapped)

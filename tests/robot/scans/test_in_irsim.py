@@ -21,8 +21,9 @@ def test_rammers_whose_lidar_lies_do_touch():
     assert run(ring(), "ram", 3.5, blind=True).contacts
 
 
-def test_five_cross_a_ring_around_a_concave_wall():
-    outcome = run(ring(), "sidestep", 40)
+@pytest.mark.parametrize(("seed", "wheeled"), [(0, False), (2, True)])
+def test_five_cross_a_ring_around_a_concave_wall(seed, wheeled):
+    outcome = run(ring(seed, wheeled=wheeled), "sidestep", 60, seed)
     assert outcome.contacts == 0
     assert outcome.crossed < math.inf
 

@@ -230,7 +230,8 @@ def test_a_policy_is_shown_bodies_walls_and_ranges():
     ss.SafeController(policy).step((0, 0), (3, 0), world.scan(beams=720), 0.1)
     seen = decode_observation(policy.seen, 8)
     assert seen.centers[seen.mask] == pytest.approx(np.array([(0, 1.5)]), abs=0.03)
-    assert seen.obstacles[seen.obstacle_mask] == pytest.approx(np.array([(0.8, 0)]), abs=0.03)
+    # The wall may move, so it is shown nearer by its way in a tick.
+    assert seen.obstacles[seen.obstacle_mask] == pytest.approx(np.array([(0.7, 0)]), abs=0.03)
     truth = world.cast((0, 0), np.arange(8) * math.tau / 8).clip(max=3)
     assert policy.seen[-8:] == pytest.approx(truth, abs=0.01)
 
