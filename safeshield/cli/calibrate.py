@@ -73,8 +73,9 @@ def _settings(found: "Calibration") -> dict[str, float]:
 
 
 def _as_json(found: "Calibration") -> str:
-    summary = {"vehicle": _settings(found), "max_speed": found.max_speed, "rate": found.rate}
-    return json.dumps(summary | {"columns": found.log.names, "warnings": found.warnings}, indent=2)
+    fit = {"vehicle": _settings(found), "max_speed": found.max_speed, "rate": found.rate}
+    notes = {"columns": found.log.names, "warnings": found.warnings}
+    return json.dumps({"version": 1} | fit | notes, indent=2)
 
 
 def _as_text(found: "Calibration", error_given: bool) -> str:

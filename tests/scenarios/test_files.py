@@ -57,6 +57,14 @@ def test_a_version_1_file_opens_whole():
     assert ss.Scenario(**scenario.to_dict()).to_dict() == scenario.to_dict()
 
 
+def test_a_version_1_file_with_vehicles_and_ranges_opens_whole():
+    scenario = ss.load_scenario(ROOT / "tests/fixtures/scenario_v1_vehicles.toml")
+    assert (scenario.dynamics, scenario.delay) == ("differential_drive", ss.Uniform(0, 2))
+    assert (scenario.lidar, scenario.noise, scenario.tube) == (16, ss.Uniform(0, 0.05), 0.05)
+    assert (len(scenario.arena), len(scenario.obstacles[0].vertices)) == (6, 6)
+    assert ss.Scenario(**scenario.to_dict()).to_dict() == scenario.to_dict()
+
+
 def test_problems_are_cells_of_the_map():
     env = batch_env(EXAMPLES / "yard.scen", 1, n_agents=2, cell_size=2)
     env.reset()

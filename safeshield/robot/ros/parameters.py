@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -57,6 +57,7 @@ class Laser(_Group):
 class Parameters(_Group):
     """Those with no default are promises that only the robot's owner can make."""
 
+    version: Literal[1] = 1
     radius: Positive
     max_speed: Positive
     holonomic: bool = False

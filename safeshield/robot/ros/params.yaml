@@ -2,6 +2,7 @@
 # Metres, seconds and radians.
 safeshield:
   ros__parameters:
+    version: 1
     radius: 0.2  # Of a circle about the middle of the axle that holds the whole robot.
     max_speed: 0.5
     holonomic: false

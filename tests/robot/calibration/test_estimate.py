@@ -1,6 +1,7 @@
 """The fit finds the true numbers, claims no more than the log shows, and says what is amiss."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -143,3 +144,8 @@ def test_the_command_prints_python_and_draws_the_fit(tmp_path, capsys):
     main([*words, "--position-error", "0.03", "--json", "--plot", str(tmp_path / "fit.svg")])
     assert ss.Vehicle(**json.loads(capsys.readouterr().out)["vehicle"]) == names["vehicle"]
     assert "<svg" in (tmp_path / "fit.svg").read_text()
+
+
+def test_a_stored_vehicle_of_version_1_is_still_one():
+    stored = json.loads((Path(__file__).parents[2] / "fixtures/calibration_v1.json").read_text())
+    assert (stored["version"], ss.Vehicle(**stored["vehicle"]).max_turn_rate) == (1, 3)

@@ -31,8 +31,12 @@ def flat(values, prefix=""):
         )
 
 
+def values_in(path):
+    return dict(flat(yaml.safe_load(path.read_text("utf-8"))["safeshield"]["ros__parameters"]))
+
+
 FILE = Path(safeshield.robot.ros.__file__).with_name("params.yaml")
-SHIPPED = dict(flat(yaml.safe_load(FILE.read_text("utf-8"))["safeshield"]["ros__parameters"]))
+SHIPPED = values_in(FILE)
 
 
 def parameters(changes=None):
@@ -230,6 +234,7 @@ def test_a_scan_is_placed_where_the_robot_was_as_it_was_swept(spinning, stamped,
         ({"vehicle.delay": -1}, "delay must be"),
         ({"vehicle.max_hold": 0.05}, "longer than a tick"),
         ({"holonomic": True}, "only if, holonomic is false"),
+        ({"version": 2}, "version: Input should be 1"),
         ({"radius": "0,2"}, "radius: "),
         ({"rate": math.nan}, "rate: "),
         ({"blind_sector": 90}, "in radians"),
@@ -238,6 +243,16 @@ def test_a_scan_is_placed_where_the_robot_was_as_it_was_swept(spinning, stamped,
 def test_a_wrong_parameter_is_refused_by_name(changes, words):
     with pytest.raises(ss.InputError, match=words):
         Relay(parameters(changes))
+
+
+def test_a_stored_file_of_version_1_opens_whole():
+    stored = read_parameters(values_in(FILE.parents[3] / "tests/fixtures/ros_parameters_v1.yaml"))
+    assert (stored.radius, stored.make_vehicle().delay, list(stored.scans)) == (
+        0.2,
+        0.05,
+        ["laser"],
+    )
+    Relay(stored)
 
 
 def test_every_parameter_is_documented():
