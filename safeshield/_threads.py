@@ -8,6 +8,8 @@ from typing import TypeVar
 
 Job = TypeVar("Job")
 
+_LEAST_SHARE = 1024
+
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -20,6 +22,12 @@ def _pool() -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def shares(count: int, threads: int) -> list[tuple[int, int]]:
+    """Ranges that cover ``count`` items: a few for each thread, so that none waits long."""
+    parts = max(1, min(count // _LEAST_SHARE, 4 * threads)) if threads > 1 else 1
+    return [(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
 
 
 def run_all(work: Callable[[Job], object], jobs: Sequence[Job], threads: int) -> None:

@@ -1,7 +1,8 @@
 """The audit: it counts overlaps of true bodies over each whole step, with no tolerance.
 
-It shares no code with the shield, and finds near pairs its own way, by a sweep along x. Of a body
-it reads where the step starts (``position``) and ends (``point``), and its semi-axes (``body``).
+It shares no code with the shield, and finds near pairs its own way, by a sweep along x. In a large
+world each body looks back only along the strips of y that it is near. Of a body the audit reads
+where the step starts (``position``) and ends (``point``), and its semi-axes (``body``).
 """
 
 import math
@@ -22,13 +23,26 @@ VERDICT = record(
     clearance=float,  # The least gap of an agent to another agent or to an obstacle.
 )
 
-SWEEP = record(index=int, low=3, high=3)
+SWEEP = record(
+    index=int,
+    low=3,
+    high=3,
+    previous=np.int32,  # The row before this one in its strip, or -1.
+    latest=np.int32,  # In row s, the last row of strip s that the sweep has come to.
+    farthest=float,  # The greatest ``high[0]`` of this row and those before it in its strip.
+)
 """The box around a body's step. A world's rows stay sorted by ``low[0]`` from step to step."""
+
+_MANY = 2048  # Fewer bodies than this share one strip.
+_STRIPS = 256  # A power of two. Beyond the last strip comes the first again.
+_STRIP_HEIGHT = 8.0  # In boxes.
+_WIDENING = 4.0  # Of the search for obstacles, from one pass to the next.
 
 
 @kernel
-def _sort_boxes(sweep: Table, bodies: Table) -> None:
-    """Insertion sort, since a step hardly changes the order."""
+def _sort_boxes(sweep: Table, bodies: Table) -> float:
+    """Insertion sort, since a step hardly changes the order. Returns the tallest box's height."""
+    tallest = 0.0
     for i in range(len(sweep)):
         index, at = sweep[i].index, i
         prefetch(bodies, sweep[min(i + AHEAD, len(sweep) - 1)].index, 1)
@@ -38,10 +52,24 @@ def _sort_boxes(sweep: Table, bodies: Table) -> None:
         while at > 0 and sweep[at - 1].low[0] > left:
             sweep[at] = sweep[at - 1]
             at -= 1
-        sweep[at].index = index
+        box = sweep[at]
+        box.index, box.latest = index, -1
         for k in range(3):
-            sweep[at].low[k] = min(body.position[k], body.point[k]) - radius
-            sweep[at].high[k] = max(body.position[k], body.point[k]) + radius
+            box.low[k] = min(body.position[k], body.point[k]) - radius
+            box.high[k] = max(body.position[k], body.point[k]) + radius
+        tallest = max(tallest, box.high[1] - box.low[1])
+    return tallest
+
+
+@kernel
+def _strips_near(box: Record, tallest: float, within: float) -> tuple[int, int, int]:
+    """A box's own strip, and the first and the number of those whose boxes may be ``within`` it."""
+    height = _STRIP_HEIGHT * tallest
+    low, high = (box.low[1] - 2.0 * tallest - within) / height, (box.high[1] + within) / height
+    own = math.floor(box.low[1] / height) if abs(box.low[1] / height) < 1e15 else 0
+    if not (high - low < _STRIPS - 2 and abs(low) < 1e15):
+        return own, 0, _STRIPS
+    return own, math.floor(low), math.floor(high) - math.floor(low) + 1
 
 
 @kernel
@@ -75,6 +103,23 @@ def solid_gap(solids: Solids, leaf: Record, start: Point, end: Point, axes: Poin
     return polytope_gap(start, end, axes, solids.faces, faces, solids.edges, edges)
 
 
+@kernel
+def _look_back(
+    verdict: Record, sweep: Table, box: Record, at: int, bodies: Table, collided: NDArray[np.bool_]
+) -> None:
+    """Judge a box against those of one strip, from row ``at`` back, that are near enough."""
+    matters = max(verdict.clearance, 0.0)
+    while at >= 0 and not box.low[0] - sweep[at].farthest > matters:
+        other, at = sweep[at], sweep[at].previous
+        if max(other.low[1] - box.high[1], box.low[1] - other.high[1]) > matters:
+            continue
+        apart = max(other.low[2] - box.high[2], box.low[2] - other.high[2])
+        first, second = min(box.index, other.index), max(box.index, other.index)
+        if apart <= matters and first < len(collided):
+            _judge_pair(verdict, bodies, first, second, collided)
+            matters = max(verdict.clearance, 0.0)
+
+
 @entry
 def audit_bodies(
     bodies: Table, sweeps: Table, verdicts: Table, collided: NDArray[np.bool_]
@@ -94,43 +139,50 @@ def audit_bodies(
         verdict.clearance = math.inf
         for i in range(collided.shape[1]):
             collided[w, i] = False
-        _sort_boxes(sweep, bodies[w])
+        tallest = _sort_boxes(sweep, bodies[w])
         for i in range(len(sweep)):
-            a, matters = sweep[i], max(verdict.clearance, 0.0)
-            for j in range(i + 1, len(sweep)):
-                b = sweep[j]
-                if b.low[0] - a.high[0] > matters:
-                    break
-                if max(b.low[1] - a.high[1], a.low[1] - b.high[1]) > matters:
-                    continue
-                apart = max(b.low[2] - a.high[2], a.low[2] - b.high[2])
-                first, second = min(a.index, b.index), max(a.index, b.index)
-                if apart <= matters and first < collided.shape[1]:
-                    _judge_pair(verdict, bodies[w], first, second, collided[w])
-                    matters = max(verdict.clearance, 0.0)
+            box, own, first, count = sweep[i], 0, 0, 1
+            if len(sweep) >= _MANY:
+                own, first, count = _strips_near(box, tallest, max(verdict.clearance, 0.0))
+            for strip in range(first, first + count):
+                latest = sweep[strip % _STRIPS].latest
+                _look_back(verdict, sweep, box, latest, bodies[w], collided[w])
+            head = sweep[own % _STRIPS]
+            before = sweep[head.latest].farthest if head.latest >= 0 else -math.inf
+            box.previous, box.farthest, head.latest = head.latest, max(before, box.high[0]), i
+
+
+@kernel
+def _hits(verdict: Record, body: Record, solids: Solids, within: float) -> int:
+    """How many obstacles a body enters. Gaps of up to ``within`` count for the clearance."""
+    start, end, axes = point(body.position), point(body.point), point(body.body)
+    at, hits = -1, 0
+    while True:
+        matters = max(axes) + max(min(verdict.clearance, within), 0.0)
+        at = next_leaf(solids.nodes, at + 1, start, end, matters)
+        if at >= len(solids.nodes):
+            return hits
+        gap = solid_gap(solids, solids.nodes[at], start, end, axes)
+        verdict.clearance = min(verdict.clearance, gap)
+        hits += not gap >= 0.0 and not solid_gap(solids, solids.nodes[at], start, start, axes) < 0
 
 
 @entry
 def audit_obstacles(
     bodies: Table, solids: Solids, verdicts: Table, collided: NDArray[np.bool_]
 ) -> None:
-    """Add the obstacles to what `audit_bodies` found."""
-    for w in range(len(bodies)):
-        verdict = verdicts[w]
-        for i in range(collided.shape[1]):
-            body = bodies[w, i]
-            start, end, axes = point(body.position), point(body.point), point(body.body)
-            at = -1
-            while True:
-                matters = max(axes) + max(verdict.clearance, 0.0)
-                at = next_leaf(solids.nodes, at + 1, start, end, matters)
-                if at >= len(solids.nodes):
-                    break
-                gap = solid_gap(solids, solids.nodes[at], start, end, axes)
-                verdict.clearance = min(verdict.clearance, gap)
-                if (
-                    not gap >= 0.0
-                    and not solid_gap(solids, solids.nodes[at], start, start, axes) < 0
-                ):
-                    verdict.obstacle_collisions += 1
-                    collided[w, i] = True
+    """Add the obstacles to what `audit_bodies` found.
+
+    The first pass looks only close by, and finds every collision. Wider ones follow only while the
+    clearance may lie beyond.
+    """
+    for w in range(len(bodies) if collided.shape[1] and len(solids.nodes) else 0):
+        verdict, searched = verdicts[w], -math.inf
+        within = _WIDENING * max(point(bodies[w, 0].body))
+        within = within if within > 0.0 else math.inf
+        while searched < 0.0 or searched < verdict.clearance:
+            for i in range(collided.shape[1]):
+                hits = _hits(verdict, bodies[w, i], solids, within) * (searched < 0.0)
+                verdict.obstacle_collisions += hits
+                collided[w, i] |= hits > 0
+            searched, within = within, _WIDENING * within

@@ -43,7 +43,7 @@ def _warn_of_shared(resolved: ResolvedScenario, who: Indices, points: Floats) ->
             f"Agents {who[a]} and {who[b]} have one goal, or nearly: {goals}. While one stays on "
             f"it the other cannot arrive. Put their goals {covered[i]:.3g} m apart, give their "
             "group a goal_spread, or set new_goals.",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -59,7 +59,7 @@ def _warn_of_walled(
                 f"Agent {who[i]} cannot arrive: its goal, {place(resolved, points[i])}, is too "
                 f"near an obstacle for margin={margin:g}. Move the goal away, or use a margin "
                 f"below {best:.3g}.",
-                stacklevel=4,
+                stacklevel=5,
             )
             return
 

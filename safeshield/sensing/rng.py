@@ -23,6 +23,11 @@ def spawn_seeds(seed: int | None, count: int) -> NDArray[np.uint64]:
     return np.asarray(np.random.SeedSequence(entropy).generate_state(count, np.uint64), np.uint64)
 
 
+def skipped(state: int, draws: int) -> int:
+    """The state of a stream after that many numbers."""
+    return (state + draws * int(_GOLDEN)) % 2**64
+
+
 @kernel
 def _scrambled(bits: Any) -> float:
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIX

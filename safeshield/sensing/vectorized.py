@@ -33,6 +33,12 @@ LANES = record(
 )
 
 
+def draws_for(count: int, sensor: Sensor, dim: int) -> int:
+    """How many random numbers `update_lanes` takes for ``count`` estimates, `WIDTH` at a time."""
+    uniform, gaussian = (4, 1) if dim == 2 else (7, 3)
+    return -(-count // _VECTOR) * _VECTOR * (uniform + gaussian * (sensor.errors == GAUSSIAN))
+
+
 @kernel
 def lane_vec(field: Floats, k: int) -> Vec:
     return Vec(field[0, k], field[1, k], field[2, k])

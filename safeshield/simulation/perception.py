@@ -4,6 +4,8 @@ A world's estimates fill one page of a table, and the next are written to its ot
 runs out of room nothing has changed yet, so the caller can enlarge the table and call again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,19 +30,38 @@ from safeshield.simulation.observation import observe
 from safeshield.simulation.spatial_hash import Grid, fill_grid, find_near
 
 
+class Scene(NamedTuple):
+    """One world, and what its agents sense it with.
+
+    Attributes:
+        specs: Of the last bodies. Any before them are like the first, so a crowd needs one row.
+    """
+
+    bodies: Table
+    trips: Table
+    specs: Table
+    pages: Table
+    links: Table
+    settings: Table
+    sensor: Sensor
+    grid: Grid
+
+
 @kernel
-def _list_neighbors(
-    bodies: Table, trips: Table, links: Table, start: int, stop: int, rules: Record, grid: Grid
+def list_neighbors(
+    scene: Scene, agents: tuple[int, int], listed: Table, start: int, stop: int
 ) -> int:
-    """Give each agent a row, from ``start`` on, for everybody whom it will have an estimate of.
+    """Give each agent a row of ``listed``, from ``start`` on, for each estimate that it will have.
 
     Whoever has left the range is forgotten. Returns the end of the rows, or -1 if past ``stop``.
     """
-    fill_grid(grid, bodies, rules.sensing_range)
-    at = start
-    for i in range(rules.n_agents):
+    bodies, trips, _, pages, links, settings, _, grid = scene
+    at, rules = start, settings[0]
+    for i in range(*agents):
         agent, trip = bodies[i], trips[i]
         near = agent.count
+        if at - start < WIDTH:  # Later rows are fetched as the earlier ones are worked on.
+            prefetch(pages, agent.first, agent.count)
         if trip.blind_steps == 0:
             near = find_near(grid, i, rules.sensing_range)
         if at + near > stop:
@@ -51,7 +72,7 @@ def _list_neighbors(
             if trip.blind_steps > 0:
                 grid.found[k] = known
         for k in range(near):
-            link, other = links[at + k], grid.found[k]
+            link, other = listed[at + k], grid.found[k]
             link.observer, link.identity, link.previous = i, other, grid.slots[other]
         for k in range(agent.count):
             grid.slots[links[agent.first + k].identity] = -1
@@ -61,10 +82,15 @@ def _list_neighbors(
 
 
 @kernel
-def _fetch_sources(link: Record, pages: Table, specs: Table, grid: Grid) -> None:
-    prefetch(pages, link.previous, 1)
-    prefetch(specs, link.identity, 1)
-    prefetch(grid.places, link.identity, 1)
+def _spec_row(scene: Scene, link: Record) -> int:
+    return max(link.identity + len(scene.specs) - len(scene.bodies), 0)
+
+
+@kernel
+def _fetch_sources(scene: Scene, link: Record) -> None:
+    prefetch(scene.pages, link.previous, 1)
+    prefetch(scene.specs, _spec_row(scene, link), 1)
+    prefetch(scene.grid.places, link.identity, 1)
 
 
 @kernel
@@ -90,7 +116,7 @@ def _store(lanes: Record, k: int, row: Record, spec: Record) -> None:
 
 
 @kernel
-def _pass_time(agent: Record, trip: Record, world: Record, rules: Record) -> None:
+def pass_time(agent: Record, trip: Record, world: Record, rules: Record) -> None:
     """Count down an outage, or perhaps begin one."""
     if trip.blind_steps > 0:  # Whoever was out of range may have come this much nearer.
         agent.clear -= norm(vec(agent.velocity)) + rules.fastest
@@ -103,30 +129,57 @@ def _pass_time(agent: Record, trip: Record, world: Record, rules: Record) -> Non
 
 @kernel
 def _update_estimates(
-    first: int,
-    stop: int,
-    world: Record,
-    trips: Table,
-    specs: Table,
-    pages: Table,
-    links: Table,
-    rules: Record,
-    sensor: Sensor,
-    grid: Grid,
+    scene: Scene, stream: Record, first: int, stop: int, own: tuple[int, int]
 ) -> int:
-    """Measure and filter up to `WIDTH` of the rows from ``first`` to ``stop``. Returns how many."""
-    lanes, count = grid.lanes[0], min(WIDTH, stop - first)
-    for k in range(count):
-        link = links[first + k]
+    """Measure and filter up to `WIDTH` of the rows from ``first`` to ``stop``. Returns how many.
+
+    Those outside ``own`` are left alone, but have their random numbers drawn.
+    """
+    _, trips, specs, pages, links, settings, sensor, grid = scene
+    rules, lanes, count = settings[0], grid.lanes[0], min(WIDTH, stop - first)
+    begin, end = max(first, own[0]), min(first + count, own[1])
+    for at in range(begin, end):
+        link = links[at]
         blind = rules.outage_rate > 0.0 and trips[link.observer].blind_steps > 0
-        prefetch(pages, first + k, 1)
-        if first + WIDTH + k < stop:
-            _fetch_sources(links[first + WIDTH + k], pages, specs, grid)
-        _load(lanes, k, link, pages, specs[link.identity], blind, grid)
-    update_lanes(lanes, count, sensor, world, rules.filtered, rules.dim)
-    for k in range(count):
-        _store(lanes, k, pages[first + k], specs[links[first + k].identity])
+        prefetch(pages, at, 1)
+        if at + WIDTH < own[1]:
+            _fetch_sources(scene, links[at + WIDTH])
+        _load(lanes, at - first, link, pages, specs[_spec_row(scene, link)], blind, grid)
+    update_lanes(lanes, count, sensor, stream, rules.filtered, rules.dim)
+    for at in range(begin, end):
+        _store(lanes, at - first, pages[at], specs[_spec_row(scene, links[at])])
     return count
+
+
+@kernel
+def sense_agents(
+    scene: Scene,
+    stream: Record,
+    agents: tuple[int, int],
+    rows: tuple[int, int],
+    observations: NDArray[np.float32],
+) -> int:
+    """Update the estimates that some agents have listed, and write their observations.
+
+    Args:
+        stream: As it is at the `WIDTH` rows among which theirs begin.
+        rows: The range of the whole world's new estimates.
+
+    Returns:
+        With Gaussian errors, how many of the estimates miss the truth.
+    """
+    bodies, trips, _, pages, links, settings, sensor, grid = scene
+    rules, last, size = settings[0], trips[agents[1] - 1], observations.shape[1]
+    own = trips[agents[0]].first, last.first + last.count
+    done = own[0] - (own[0] - rows[0]) % WIDTH
+    for i in range(*agents):
+        agent, trip = bodies[i], trips[i]
+        agent.first, agent.count = trip.first, trip.count
+        while done < agent.first + agent.count:  # Just in time, so that rows stay in the cache.
+            done += _update_estimates(scene, stream, done, rows[1], own)
+        prefetch(observations, (i + AHEAD) * size, size)
+        observe(observations[i], agent, vec(trip.waypoint), pages, rules, grid)
+    return _count_misses(bodies, pages, links, *own) if sensor.errors == GAUSSIAN else 0
 
 
 @kernel
@@ -155,36 +208,27 @@ def sense_worlds(
     """Bring every world that is not ``sensed`` up to date. False if ``pages`` is too small.
 
     Args:
-        all_specs: A row of `BODY_SPEC` for each world, or one for all.
+        all_specs: The `Scene`'s for each world, or one row for all.
         noises: Each world's, in place of the ``common`` sensor's.
         pages: Rows of `SET`, two pages for each world, which ``agent.first`` counts from the first.
         links: A `LINK` for each of those.
     """
-    rules, room, size = settings[0], len(pages) // (2 * len(worlds)), observations.shape[2]
+    rules, room = settings[0], len(pages) // (2 * len(worlds))
     for w in range(len(worlds)):
         world, start = worlds[w], (2 * w + 1 - worlds[w].page) * room
         if world.sensed:
             continue
-        specs = all_specs[min(w, len(all_specs) - 1)]
+        specs, everybody = all_specs[min(w, len(all_specs) - 1)], (0, rules.n_agents)
         sensor = Sensor(noises[w], common.growth, common.errors, common.deviation)
-        stop = _list_neighbors(bodies[w], trips[w], links, start, start + room, rules, grid)
+        scene = Scene(bodies[w], trips[w], specs, pages, links, settings, sensor, grid)
+        fill_grid(grid, bodies[w], rules.sensing_range)
+        stop = list_neighbors(scene, everybody, links, start, start + room)
         if stop < 0:
             return False
         world.page, world.sensed, world.estimates = 1 - world.page, True, stop - start
         for page in range(2 * w + 2, 2 * w + 4):  # The next world's.
             prefetch(links, page * room, min(world.estimates, WIDTH))
-        done = start
+        world.misses = sense_agents(scene, world, everybody, (start, stop), observations[w])
         for i in range(rules.n_agents):
-            agent, trip = bodies[w, i], trips[w, i]
-            agent.first, agent.count = trip.first, trip.count
-            while done < agent.first + agent.count:  # Just in time, so that rows stay in the cache.
-                done += _update_estimates(
-                    done, stop, world, trips[w], specs, pages, links, rules, sensor, grid
-                )
-            prefetch(observations, (w * rules.n_agents + i + AHEAD) * size, size)
-            observe(observations[w, i], agent, vec(trip.waypoint), pages, rules, grid)
-        for i in range(rules.n_agents):
-            _pass_time(bodies[w, i], trips[w, i], world, rules)
-        if sensor.errors == GAUSSIAN:
-            world.misses = _count_misses(bodies[w], pages, links, start, stop)
+            pass_time(bodies[w, i], trips[w, i], world, rules)
     return True

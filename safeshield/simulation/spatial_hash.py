@@ -47,10 +47,9 @@ def scratch_grid(count: int, dim: int) -> Grid:
     """This thread's grid for ``count`` bodies."""
     if getattr(_scratch, "key", None) != (count, dim):
         width = 1 if count <= _FEW else max(4, 1 << math.ceil(math.log2(count) / dim))
-        starts, (places, members) = (
-            np.zeros(width**dim + 1, np.int32),
-            np.zeros((2, count), _MEMBER),
-        )
+        starts, memory = np.zeros(width**dim + 1, np.int32), np.zeros(2 * count + 1, _MEMBER)
+        skew = -memory.ctypes.data % _MEMBER.itemsize  # So that no row spans two cache lines.
+        places, members = np.ndarray((2, count), _MEMBER, memory, skew)
         rows = np.zeros(count + 1, np.int32), np.full(count, -1, np.int32), np.zeros(count)
         _scratch.grid = Grid(dim, width, starts, places, members, *rows, np.zeros(1, LANES))
         _scratch.key = count, dim

@@ -101,7 +101,9 @@ class BrakingBodies:
         tables = block.links, block.pages, self._motions, self._velocities
         describe_neighbors(worlds, bodies, *tables, self._flaws, self._count)
         ask_references(bodies, references, vehicles, self._drifts, self._flaws)
-        self._brakes.shield(references.ravel(), vehicles.ravel(), block.pages, self._motions, most)
+        block.share_out(
+            self._brakes.shield, [references, vehicles], block.pages, self._motions, most
+        )
         follow_references(
             worlds, bodies, references, self._sent, self._drifts, block.links, self._flaws
         )

@@ -33,8 +33,10 @@ class Planner:
         solids: The obstacles as the routes see them.
     """
 
-    def __init__(self, resolved: ResolvedScenario, solids: Solids, n_worlds: int) -> None:
-        self._resolved, self._solids = resolved, solids
+    def __init__(
+        self, resolved: ResolvedScenario, solids: Solids, n_worlds: int, threads: int
+    ) -> None:
+        self._resolved, self._solids, self._threads = resolved, solids, threads
         self._choose_lattice()
         nodes = len(self._usable)
         fixed = len(resolved.fixed_points(GOAL)[0]) == len(resolved.specs)
@@ -135,7 +137,7 @@ class Planner:
                         f"No way was found that keeps margin={resolved.leeway:g} from the "
                         "obstacles, so some agents may never arrive. Use a smaller margin, or "
                         "widen the narrow places.",
-                        stacklevel=4,
+                        stacklevel=5,
                     )
                 return
 

@@ -36,7 +36,11 @@ class DrawnSettings:
         }
         self.sizes_differ = not self._ranges.keys().isdisjoint({"radius", "max_step"})
         self.specs = resolved.specs[None].repeat(n_worlds if self.sizes_differ else 1, axis=0)
-        self._dim = resolved.dim
+        sensed = resolved.specs[["body", "max_step", "reach"]]
+        self._dim, self._alike = (
+            resolved.dim,
+            int(np.append(sensed != sensed[0], True).argmax()) - 1,
+        )
         self._takes = {name: _takers(resolved, name) for name in ("radius", "max_step")}
 
     def latest(self) -> dict[str, Floats]:
@@ -44,7 +48,8 @@ class DrawnSettings:
         return {name: self.values[name].copy() for name in self._ranges}
 
     def specs_of(self, worlds: slice) -> Table:
-        return self.specs[worlds] if self.sizes_differ else self.specs
+        """Those of the last bodies. All before them are like the first of these."""
+        return self.specs[worlds] if self.sizes_differ else self.specs[:, self._alike :]
 
     def draw(self, chosen: NDArray[np.bool_], seeds: NDArray[np.uint64], bodies: Table) -> None:
         """Draw for the chosen worlds from their seeds. Their own streams stay as they are."""
