@@ -50,6 +50,7 @@ _SOLIDS = [
     {"shape": "sphere", "center": (0.5, 0.5, 0), "radius": 0.2},
     {"shape": "polytope", "vertices": [(0, 0, 0), (-0.5, 0, 0), (0, -0.5, 0), (0, 0, 0.5)]},
 ]
+_ELL = [(-2, -2), (2, -2), (2, 0.5), (0.5, 0.5), (0.5, 2), (-2, 2)]
 _WALKERS = [
     {
         "start": (0, 0),
@@ -80,6 +81,12 @@ SCENES = {
         dynamics="momentum", obstacles=_THINGS, damping=0.1, max_acceleration=0.01
     ),
     "momentum in 3D": _crowd(dim=3, dynamics="momentum", semi_axes=_TALL),
+    "a concave arena": _crowd(arena=_ELL, max_step=0.5),
+    "discrete actions": _crowd(actions="discrete", obstacles=_THINGS[1:]),
+    "discrete pushes": _crowd(actions="discrete", dynamics="momentum"),
+    "drawn bodies with a lidar": _crowd(
+        radius=ss.Uniform(0.05, 0.24), max_step=ss.Uniform(0.02, 0.5), lidar=8
+    ),
     "millimetres": _crowd(scale=1e-3),
     "kilometres": _crowd(scale=1e3),
     "far from the origin": _crowd(origin=1e6),
@@ -156,9 +163,11 @@ def soak(scenario: ss.Scenario, policy: str, agent_steps: int, seed: int = 0) ->
     steps, counts, clearance = -(-agent_steps // (worlds * each)), np.zeros(3, int), np.inf
     last, broken = np.zeros((worlds, each, env.dim + 1)), 0
     for step in range(steps):
-        observations, _, terminated, truncated, info = env.step(
-            built_in(observations) if built_in else hunt(env, step, random)
-        )
+        before_lidar = observations[..., : -scenario.lidar or None]
+        actions = built_in(before_lidar) if built_in else hunt(env, step, random)
+        if discrete := env._simulator.discrete:
+            actions = (actions @ discrete.moves.T).argmax(axis=-1)
+        observations, _, terminated, truncated, info = env.step(actions)
         counts += [info[key].sum() for key in ("collisions", "bystander_contacts", "intervened")]
         clearance = min(clearance, info["clearance"].min())
         if scenario.brakes:
