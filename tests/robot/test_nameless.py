@@ -5,8 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import safeshield as ss
+from safeshield.robot.neighbors.association import pair
 from tests.reference import least_distance
 
 ball = ss.Ellipsoid.ball
@@ -88,3 +90,19 @@ def test_an_estimate_is_a_whole_ellipsoid():
         assert ss.project((0, 0), (1, 2), same).point == pytest.approx(
             ss.project((0, 0), (1, 2), seen).point
         )
+
+
+def test_a_long_row_of_detections_with_one_missing_keeps_them_all():
+    robot, row = ss.SafeController(flat_out), [ball((5, 0.05 * i), 0.01) for i in range(1100)]
+    for seen in (row, row[1:]):
+        robot.step((0, 0), (1, 0), seen, 0.1)
+    assert holds(robot, (5, -0.09))
+
+
+def test_as_many_are_paired_as_can_be(rng):
+    for _ in range(50):
+        known, seen = rng.random((9, 2)), rng.random((8, 2))
+        possible = np.linalg.norm(known[:, None] - seen, axis=-1) <= 0.35
+        tracks, detections, _ = pair(known, np.full(9, 0.35), seen, np.zeros(8))
+        assert possible[tracks, detections].all() and len(set(tracks)) == len(tracks)
+        assert len(tracks) == possible[linear_sum_assignment(possible, maximize=True)].sum()

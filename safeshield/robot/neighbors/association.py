@@ -33,7 +33,7 @@ def pair(centers: Floats, radii: Floats, seen: Floats, seen_radii: Floats) -> Pa
     ]
     partners: dict[int, int] = {}
     for track in distances.min(axis=1, initial=np.inf).argsort().tolist():
-        _find_partner(track, options, partners, set())
+        _find_partner(track, options, partners)
     tracks, detections = np.array([list(partners.values()), list(partners)], np.intp)
     doubtful = np.ones(len(centers), bool)
     doubtful[tracks] = False
@@ -45,15 +45,22 @@ def pair(centers: Floats, radii: Floats, seen: Floats, seen_radii: Floats) -> Pa
     return Pairing(tracks, detections, ~doubtful[tracks])
 
 
-def _find_partner(
-    track: int, options: list[list[int]], partners: dict[int, int], tried: set[int]
-) -> bool:
-    """Kuhn's augmenting path. scipy has it too, but its import would stall a tick."""
-    for detection in sorted(options[track], key=partners.__contains__):
-        if detection not in tried:
-            tried.add(detection)
-            taken = detection in partners
-            if not taken or _find_partner(partners[detection], options, partners, tried):
+def _find_partner(track: int, options: list[list[int]], partners: dict[int, int]) -> None:
+    """Pair one more track if others can make room: an augmenting path, sought breadth first.
+
+    scipy has it too, but its import would stall a tick.
+    """
+    # For each detection that was reached, the one that its taker would give up.
+    given_up: dict[int, int | None] = {}
+    queue: list[int | None] = [None]
+    for held in queue:
+        for detection in options[track if held is None else partners[held]]:
+            if detection in given_up:
+                continue
+            given_up[detection] = held
+            if detection not in partners:
+                while (earlier := given_up[detection]) is not None:
+                    partners[detection], detection = partners[earlier], earlier
                 partners[detection] = track
-                return True
-    return False
+                return
+            queue.append(detection)

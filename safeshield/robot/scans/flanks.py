@@ -35,8 +35,9 @@ class Flanks:
             known.append(np.column_stack([points, errors, np.full(len(points), view.age)]))
         rows = np.concatenate(known)[::-1]
         rows[:, 3] += elapsed
-        kept = np.hypot(*(rows[:, :2] - here).T) < _NEAR * self._radius + rows[:, 2]
-        rows = rows[kept & (rows[:, 3] <= self._patience)]
+        # A robot that has lost its position leaves nothing behind.
+        left = np.hypot(*(rows[:, :2] - here).T) >= _NEAR * self._radius + rows[:, 2]
+        rows = rows[~left & (rows[:, 3] <= self._patience)]
         for view in new:
             x, y = (rows[:, :2] - view.origin).T
             rows = rows[(np.arctan2(y, x) - view.first) % math.tau > view.span]

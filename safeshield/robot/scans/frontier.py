@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from safeshield._checks import Floats
 from safeshield._compile import Table, entry, kernel, subroutine
-from safeshield.geometry.vectors import Vec, norm, put, vec
+from safeshield.geometry.vectors import Vec, dot, norm, put, vec
 from safeshield.robot.scans.free_space import (
     CELL,
     CELLS,
@@ -72,6 +72,26 @@ def _seen_by_another(scene: Scene, own: int, point: Vec, size: float) -> bool:
     return False
 
 
+@kernel
+def _is_blind_toward(scene: Scene, own: int, cell: int) -> bool:
+    """Whether no view covers a cell's direction, so that what lies there is taken on trust.
+
+    Between the views of two sensors that are apart there can be a strip that neither shows. That
+    is no blind sector, and the robot's way may lead through it.
+    """
+    view = scene.views[own]
+    if not scene.blind or cell < (view.count - 1) * view.step / CELL:
+        return False
+    way = edge(view, cell)
+    for i in range(len(scene.views)):
+        other = scene.views[i]
+        facing = vec(other.facing)
+        angle = math.atan2(facing.x * way.y - facing.y * way.x, dot(facing, way))
+        if i != own and (angle + other.step) % math.tau <= (other.count + 1) * other.step:
+            return False
+    return True
+
+
 @subroutine
 def _stop_at_walls(scene: Scene, own: int, near: int) -> None:
     """A capsule can reach through a thin wall to where there is room again, so shorten it."""
@@ -90,13 +110,13 @@ def _stop_at_walls(scene: Scene, own: int, near: int) -> None:
 def _trace_edge(scene: Scene, own: int, near: int, chain: Table) -> int:
     """Write a view's free polygon as links, and count them."""
     view, profile, links = scene.views[own], scene.profiles[own], 0
-    origin, covered = vec(view.origin), (view.count - 1) * view.step / CELL
+    origin = vec(view.origin)
     for cell in range(CELLS):
         early, late = corner(profile, cell), corner(profile, cell + 1)
         start, end = origin + edge(view, cell) * early, origin + edge(view, cell + 1) * late
         length, cuts = norm(end - start), 1
         kind = SURFACE if profile.surface[cell] and length < scene.rho else SHADOW
-        if min(early, late) >= view.horizon or (scene.blind and cell >= covered):
+        if min(early, late) >= view.horizon or _is_blind_toward(scene, own, cell):
             kind = GAP
         elif near > 0 or len(scene.views) > 1:
             wanted = 1.0 + 2.0 * length / scene.rho

@@ -9,15 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from safeshield._checks import Floats
+from safeshield._compile import Table
 from safeshield.geometry.sets import Set
 from safeshield.geometry.table import SET
 from safeshield.robot.planning import Others
 from safeshield.robot.scans.flanks import Flanks
 from safeshield.robot.scans.free_space import PROFILE, VIEW
 from safeshield.robot.scans.frontier import CORNER, Scene, chain_length, list_hazards
+from safeshield.robot.scans.repeats import Repeats
 from safeshield.robot.scans.scan import Scan
 from safeshield.robot.scans.segments import LINK, Hazards
-from safeshield.robot.scans.views import Coverage, View, coverage_of, fault_of, place
+from safeshield.robot.scans.views import Coverage, View, coverage_of, fault_of
 from safeshield.robot.scans.walls import Walls
 from safeshield.shield.braking.records import MOTION
 
@@ -25,6 +27,7 @@ LEAST_WIDTH = 0.1
 """By default, in metres: about an ankle."""
 
 _SAME_ANGLE = 1e-3  # Radians by which a blind sector may be wider than stated.
+_USUAL_HAZARDS = 128  # Rows for which there is room at the first try.
 _scratch = threading.local()
 
 
@@ -55,11 +58,8 @@ class Scanner:
         self.views: list[View] = []
         patience = premises.forget_after if premises.neighbor_speed else math.inf
         self.flanks = Flanks(premises.radius, premises.position_error, patience)
-        self.fault, self.coverage, self._warned = (
-            "No scan has come yet.",
-            Coverage(0.0, 0.0, 0.0),
-            False,
-        )
+        self.fault, self.coverage = "No scan has come yet.", Coverage(0.0, 0.0, 0.0)
+        self._repeats, self._warned = Repeats(premises.max_speed, premises.latency), False
 
     @property
     def is_blind(self) -> bool:
@@ -82,23 +82,25 @@ class Scanner:
             restart: Whether ``elapsed`` is a guess, so that the last ones' age is unknown.
         """
         premises = self.premises
+        self._repeats.pass_time(elapsed)
         if not math.isfinite(sum(here.tolist())):
-            self.views, self.fault = [], "The position held NaN or infinity."
-            return
-        if scans:
+            views, self.fault = [], "The position held NaN or infinity."
+        elif scans:
             faults = [fault_of(scan, premises.radius) for scan in scans]
             sound = [scan for scan, fault in zip(scans, faults, strict=True) if not fault]
-            views = [place(scan, here, premises.max_speed, premises.latency) for scan in sound]
-            self.fault = next(filter(None, faults), "")
+            views, self.fault = self._repeats.views_of(sound, here), next(filter(None, faults), "")
         elif restart:
             views, self.fault = [], "No scan has come since the clock's fault."
         else:
-            views = [view._replace(age=view.age + elapsed) for view in self.views]
+            views = [view.older_by(elapsed) for view in self.views]
         old, self.views = self.views, [v for v in views if v.age <= premises.forget_after]
         if premises.blind_sector:
             self.flanks.update(old, self.views, here, elapsed)
         if len(self.views) < len(views):
-            self.fault = f"A scan is older than forget_after, {premises.forget_after:g} s."
+            self.fault = (
+                f"A scan is older than forget_after, {premises.forget_after:g} s. Only a new Scan "
+                "counts as new."
+            )
         if self.views:
             self.coverage = coverage_of(self.views)
             self._check_sweeps()
@@ -111,23 +113,14 @@ class Scanner:
         """
         if not self.views:
             return others._replace(clear=0.0)
-        premises, newest, blind = self.premises, min(v.age for v in self.views), self.is_blind
+        speed, newest = self.premises.neighbor_speed, min(view.age for view in self.views)
+        blind, tube = self.is_blind, others.tube if speed else 0.0
         scene = self._scene(others.origin, matters, newest, blind)
-        listed = [others[:2], self.flanks.tables()] if len(self.flanks.points) else [others[:2]]
-        speed, known = premises.neighbor_speed, sum(len(rows) for rows, _ in listed)
-        if len(getattr(_scratch, "chain", ())) < (links := chain_length(len(scene.ranges))):
-            _scratch.chain = np.zeros(links, LINK)
-        count, room = known + 128, -1
-        while count > room:
-            room, sets, motions = count, np.empty(count, SET), np.empty(count, MOTION)
-            hazards = Hazards(sets, motions, speed * dt, speed * newest, others.tube * (speed > 0))
-            count, inside = list_hazards(scene, *start.tolist(), _scratch.chain, hazards, known)
-        for rows, moves in listed if known else ():
-            part, known = slice(known - len(rows), known), known - len(rows)
-            sets[part], motions[part] = rows, moves
+        known = [others[:2], self.flanks.tables()] if len(self.flanks.points) else [others[:2]]
+        sets, motions, inside = _hazards(scene, start, known, speed * dt, speed * newest, tube)
         clear = min(others.clear, matters) if inside else 0.0
         cone = self._cone() if blind else None
-        return Others(sets[:count], motions[:count], others.origin, clear, speed, others.tube, cone)
+        return Others(sets, motions, others.origin, clear, speed, others.tube, cone)
 
     def _cone(self) -> tuple[float, float]:
         middle, half = self.coverage.cone()
@@ -147,7 +140,7 @@ class Scanner:
             slack += speed * scan.sweep * several
             creep = (speed + premises.max_speed) * scan.sweep / (view.span or 1.0)
             far = matters + math.dist(here, view.origin) + shift + slack + speed * view.age
-            rows[i] = (
+            rows[i] = (  # In the order of `VIEW`.
                 (x, y, 0.0), (cos, sin, 0.0), (dx * cos + dy * sin, dy * cos - dx * sin, 0.0),
                 view.step, first, count, scan.range_min, scan.range_max, scan.error,
                 scan.infinity_is_free, creep, view.skew, slack, shift, stale,
@@ -169,3 +162,24 @@ class Scanner:
                 RuntimeWarning,
                 stacklevel=5,
             )
+
+
+def _hazards(
+    scene: Scene, start: Floats, known: list[tuple[Table, Table]], *motion: float
+) -> tuple[Table, Table, bool]:
+    """Rows of `SET` and `MOTION`, the ``known`` ones first, and whether ``start`` is seen free.
+
+    Args:
+        motion: The rest of `Hazards`.
+    """
+    if len(getattr(_scratch, "chain", ())) < (links := chain_length(len(scene.ranges))):
+        _scratch.chain = np.zeros(links, LINK)
+    first = sum(len(rows) for rows, _ in known)
+    count, room = first + _USUAL_HAZARDS, 0
+    while count > room:
+        room, hazards = count, Hazards(np.empty(count, SET), np.empty(count, MOTION), *motion)
+        count, inside = list_hazards(scene, *start.tolist(), _scratch.chain, hazards, first)
+    for sets, motions in known if first else ():
+        part, first = slice(first - len(sets), first), first - len(sets)
+        hazards.sets[part], hazards.motions[part] = sets, motions
+    return hazards.sets[:count], hazards.motions[:count], inside

@@ -73,15 +73,8 @@ def cover(
             at, missed = _farthest(chain, first, last)
             if missed <= _TOLERANCE + _TOLERANCE_PER_METRE * min(ends):
                 if row < len(hazards.sets):
-                    turned = view.skew * (max(ends) + missed)
-                    _write(
-                        hazards,
-                        row,
-                        chain[first],
-                        chain[last],
-                        padding + missed + turned,
-                        view.stale,
-                    )
+                    thickness = padding + missed + view.skew * (max(ends) + missed)
+                    _write(hazards, row, chain[first], chain[last], thickness, view.stale)
                 row += 1
                 break
             last = at

@@ -37,6 +37,9 @@ class View(NamedTuple):
     def span(self) -> float:
         return self.step * (len(self.ranges) - 1)
 
+    def older_by(self, seconds: float) -> "View":
+        return self._replace(age=self.age + seconds)
+
 
 def place(scan: Scan, here: Floats, max_speed: float, latency: float) -> View:
     """The view of a scan, for a robot that is now at ``here``."""

@@ -306,3 +306,32 @@ def test_a_robot_that_has_lost_its_position_holds(vehicle):
     command = robot.step((math.nan, 0), (1, 0), [ROOM.scan()] * 2, 0.1)
     assert not command.velocity.any()
     assert "NaN" in command.reason
+
+
+@pytest.mark.parametrize("vehicle", [None, VEHICLE])
+@pytest.mark.parametrize("speed", [0.0, 1.0])
+def test_a_scan_that_is_passed_again_does_not_travel_with_the_robot(vehicle, speed):
+    robot, last = ss.SafeController(flat_out, vehicle=vehicle, neighbor_speed=speed), ROOM.scan()
+    path = drive(robot, (9, 0), lambda *_: last, 50)
+    assert 0.2 < path[-1, 0] < 2.8
+    assert "Only a new Scan" in robot.step(path[-1], (9, 0), last, 0.1).reason
+    last.ranges[:] = ROOM.scan(path[-1]).ranges
+    assert robot.step(path[-1], (-9, 0), last, 0.1).result.step[0] < 0
+
+
+@pytest.mark.parametrize(("apart", "overlap", "passes"), [(0.15, 0, False), (0.05, 15, True)])
+def test_a_strip_between_two_views_is_no_blind_sector(apart, overlap, passes):
+    """One sensor looks left and one right, with a post straight ahead."""
+    world = World([(1.0, 0.0, 0.08)], ROOM.boxes)
+
+    def sense(at, _):
+        for side in (1, -1):
+            angles = side * np.radians(np.arange(-overlap, 91))
+            header = {"angle_min": angles[0], "angle_increment": math.radians(side)}
+            ranges = world.cast(np.add(at, (0, side * apart)), angles)
+            yield ss.Scan(ranges, **header, range_max=6, mount=(0, side * apart, 0))
+
+    robot = ss.SafeController(flat_out, neighbor_speed=0, blind_sector=math.pi)
+    path = drive(robot, (2, 0), lambda *now: list(sense(*now)), 20)
+    assert world.distance(path).min() > 0.2
+    assert (path[-1, 0] > 0.5) == passes
