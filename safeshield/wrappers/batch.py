@@ -10,7 +10,8 @@ from safeshield._checks import Floats, amount, dimension, finite, floats, whole
 from safeshield._discrete import indices
 from safeshield.errors import InputError
 from safeshield.shield.dynamics import DoubleIntegrator, Momentum
-from safeshield.wrappers.core.entities import Entity, other_entity, rule_and_motor
+from safeshield.wrappers.core.choices import ROUNDED_UP
+from safeshield.wrappers.core.entities import Entity, checked_options, other_entity, rule_and_motor
 from safeshield.wrappers.core.records import APART, BRAKING, CELLS, SHIELDED, TOUCH
 from safeshield.wrappers.core.senses import Senses
 from safeshield.wrappers.core.worlds import MARGIN, Flags, Info, ShieldedWorlds
@@ -52,7 +53,9 @@ class BatchShield:
         self._rule, self._motor = rule_and_motor(dynamics)
         self._bystanders, self._may_touch = whole("bystanders", bystanders, least=0), may_touch
         self._noise, self._margin = amount("noise", noise), amount("margin", margin)
-        self._seed, self._options = seed if seed is None else whole("seed", seed, least=0), options
+        self._seed = seed if seed is None else whole("seed", seed, least=0)
+        own = "radius", "max_step", "dynamics", "bystanders", "may_touch", "noise", "seed", "margin"
+        self._options = checked_options(options, *own)
         self._worlds: ShieldedWorlds | None = None
         self._awaits_audit = False
 
@@ -67,9 +70,10 @@ class BatchShield:
             velocities: With dynamics, each agent's last step, of the same shape.
         """
         worlds = self._placed(positions, velocities)
-        steps, coasting = floats("steps", steps, *worlds.agents.shape, worlds.dim), worlds.coasting
-        self._awaits_audit, coasting = True, np.nan_to_num(coasting)
-        return coasting + worlds.filter(steps - coasting)
+        steps = floats("steps", steps, *worlds.agents.shape, worlds.dim)
+        coasting = np.nan_to_num(worlds.coasting)  # An agent whose velocity is NaN stands still.
+        self._awaits_audit = True
+        return coasting + np.nan_to_num(worlds.filter(steps - coasting))
 
     def mask(
         self, positions: ArrayLike, moves: ArrayLike, velocities: ArrayLike | None = None
@@ -77,7 +81,8 @@ class BatchShield:
         """Which discrete actions are certified, shape (W, N, K). Each agent has at least one.
 
         Args:
-            moves: Shape (K, dim): each action's step, or with `Momentum` its push. One is zero.
+            moves: Shape (K, dim): each action's step, or with `Momentum` its push, which is at
+                most ``max_acceleration`` long. One is zero.
         """
         worlds = self._placed(positions, velocities)
         return worlds.mask(self._choices(worlds, moves)).copy()
@@ -160,4 +165,10 @@ class BatchShield:
         moves = finite("moves", moves, None, worlds.dim)
         if moves.any(axis=1).all():
             raise InputError("One of the moves must be zero, since only that is always safe.")
+        # Who is too far away to matter is worked out from that bound.
+        if (longest := np.linalg.norm(moves, axis=1).max()) > self._motor.max_push * ROUNDED_UP:
+            raise InputError(
+                f"A move pushes by {longest:.7g}, but max_acceleration is "
+                f"{self._motor.max_push:g}. Raise it to the longest push, diagonal ones included."
+            )
         return np.broadcast_to(moves, (worlds.agents.shape[1], *moves.shape))

@@ -12,6 +12,7 @@ from pettingzoo.utils.wrappers import BaseParallelWrapper
 
 from safeshield._checks import Floats
 from safeshield.errors import InputError
+from safeshield.geometry.sets import checked_sets
 from safeshield.shield.dynamics import DoubleIntegrator, Momentum
 from safeshield.wrappers.callbacks import Callback
 from safeshield.wrappers.core.entities import rule_and_motor
@@ -152,6 +153,8 @@ class ShieldedEnv(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
         **options: Any,
     ) -> None:
         _check_dynamics(dynamics, "velocity", velocity)
+        if "obstacles" in options:  # Gymnasium keeps the arguments, to make the wrapper again.
+            options["obstacles"] = checked_sets("obstacles", options["obstacles"])
         maps: dict[str, Any] = {"position": position, "to_step": to_step, "to_action": to_action}
         maps |= {k: f for k, f in (("others", others), ("velocity", velocity)) if f is not None}
         given = {
@@ -164,11 +167,8 @@ class ShieldedEnv(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
         gymnasium.Wrapper.__init__(self, env)
         self._spaces = {_EGO: check_shieldable("this environment", env.action_space)}
         self._position, self._others = given["position"], given.get("others")
-        self._velocity, step_of, action_of = (
-            given.get("velocity"),
-            given["to_step"],
-            given["to_action"],
-        )
+        self._velocity = given.get("velocity")
+        step_of, action_of = given["to_step"], given["to_action"]
         own = Body(radius, max_step, dynamics)
         other = Body(radius if other_radius is None else other_radius, max_step)
         self._guard = Guard(

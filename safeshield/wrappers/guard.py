@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from safeshield._checks import Floats, amount, dimension, floats
+from safeshield._checks import Floats, amount, dimension, finite, floats
 from safeshield.errors import InputError
 from safeshield.shield.dynamics import DoubleIntegrator, Momentum
 from safeshield.shield.result import Status
@@ -16,6 +17,7 @@ from safeshield.shield.shield import Shield
 from safeshield.wrappers.core.entities import (
     Entity,
     check_patterns_match,
+    checked_options,
     checked_patterns,
     other_entity,
     relate,
@@ -25,9 +27,9 @@ from safeshield.wrappers.core.records import SHIELDED
 from safeshield.wrappers.core.senses import Senses
 from safeshield.wrappers.core.worlds import MARGIN, ShieldedWorlds
 from safeshield.wrappers.infos import infos_by_name
+from safeshield.wrappers.realising import Realiser
 
 _EXACTNESS = 1e-3  # Steps that differ by this share of the margin were only rounded.
-_PUSH_SHARES = (1.0, 0.7, 0.5, 0.25, 0.1, 0.0)  # Tried in turn, until an action can express one.
 
 Vectors = Mapping[Any, ArrayLike]
 
@@ -78,7 +80,8 @@ class Guard:
     ) -> None:
         self._body_of, self._to_step, self._to_action = body_of, to_step, to_action
         self._senses, self._margin = Senses(noise), amount("margin", margin)
-        self._options, self._may_touch = options, checked_patterns(may_touch)
+        self._options = checked_options(options, "noise", "margin", "bystander_step", "may_touch")
+        self._may_touch = checked_patterns(() if may_touch is None else may_touch)
         self._bystander_step = bystander_step and amount("bystander_step", bystander_step)
         self._worlds: ShieldedWorlds | None = None
         self._names: list[Any] = []  # Those of its bodies, and of its agents.
@@ -144,15 +147,17 @@ class Guard:
             if np.isfinite(wish).all():
                 steps[i] = self._step_of(name, wishes[name], worlds.dim)
         coasting = np.nan_to_num(worlds.coasting[0])
-        pushes, safe = worlds.filter((steps - coasting)[None])[0], {}
+        pushes, safe = np.nan_to_num(worlds.filter((steps - coasting)[None])[0]), {}
         for i, name in enumerate(self._agents):
             tolerance = _EXACTNESS * self._margin + np.spacing(np.abs(points[name]).max())
             unchanged = worlds.agents["status"][0, i] == Status.UNCHANGED
             if unchanged and np.linalg.norm(steps[i] - coasting[i] - pushes[i]) <= tolerance:
                 safe[name] = wishes[name].astype(spaces[name].dtype)
             else:  # Even if unchanged, only a cut of it was certified.
-                means = wishes[name], spaces[name], coasting[i]
-                safe[name] = self._realise(worlds, i, pushes[i], tolerance, *means)
+                attempt = partial(self._attempt, name, wishes[name], spaces[name], coasting[i])
+                dynamics = self._body_of(name).dynamics
+                realiser = Realiser(worlds, i, attempt, tolerance, self._margin)
+                safe[name] = realiser.action_for(pushes[i], dynamics, coasting[i])
         return {name: safe[name] for name in actions}
 
     def infos(self, positions: Vectors, infos: dict[Any, Any]) -> dict[Any, Any]:
@@ -161,47 +166,14 @@ class Guard:
         info = self._worlds.audit(self._stacked(_checked(positions)))
         return infos_by_name(info, self._agents, infos)
 
-    def _realise(
-        self,
-        worlds: ShieldedWorlds,
-        i: int,
-        safe: Floats,
-        tolerance: float,
-        wish: Floats,
-        space: Box,
-        coasting: Floats,
-    ) -> Any:
-        """An action for a safe push, which the space's bounds or its precision may bend."""
-        name, dynamics = self._agents[i], self._body_of(self._agents[i]).dynamics
-
-        def attempt(push: Floats) -> tuple[Any, Floats]:
-            found = self._to_action(name, coasting + push, wish.copy())
-            found = floats("The result of to_action", found, *space.shape)
-            action = np.clip(found, space.low, space.high).astype(space.dtype)
-            return action, self._step_of(name, action, worlds.dim) - coasting
-
-        if isinstance(dynamics, Momentum):
-            # Any weaker push is safe too, but among obstacles only none at all.
-            exact = bool(self._options.get("obstacles"))
-            for share in (1.0, 0.0) if exact else _PUSH_SHARES:
-                action, push = attempt(share * safe)
-                if _distance_to_segment(push, exact * share * safe, share * safe) <= tolerance:
-                    break
-            else:
-                worlds.warn("No action lets an agent coast, so the guarantee does not hold.")
-        else:
-            action, push = attempt(safe)
-            if not (np.linalg.norm(push - safe) <= tolerance or worlds.forgives(i, push)):
-                speed = np.linalg.norm(coasting) or 1.0
-                stop = -coasting * (min(1.0, dynamics.max_acceleration / speed) if dynamics else 0)
-                action, push = attempt(stop)
-                if np.linalg.norm(push - stop) > tolerance:
-                    worlds.warn("No action lets an agent stop, so the guarantee does not hold.")
-                worlds.amend(i, stop, Status.HELD)
-                return action
-        bent = np.linalg.norm(push - safe) > self._margin / 2
-        worlds.amend(i, push, Status.PROJECTED if bent else Status.UNCHANGED)
-        return action
+    def _attempt(
+        self, name: Any, wish: Floats, space: Box, coasting: Floats, push: Floats
+    ) -> tuple[Any, Floats]:
+        """The action that ``to_action`` gives for a push, and the push that it really causes."""
+        found = self._to_action(name, coasting + push, wish.copy())
+        found = finite("The result of to_action", found, *space.shape)
+        action = np.clip(found, space.low, space.high).astype(space.dtype)
+        return action, self._step_of(name, action, len(push)) - coasting
 
     def _step_of(self, name: Any, action: Any, dim: int) -> Floats:
         return floats("The result of to_step", self._to_step(name, action), dim)
@@ -247,9 +219,3 @@ def _checked(positions: Vectors) -> dict[Any, Floats]:
     if len({len(point) for point in points.values()}) > 1:
         raise InputError("positions mixes 2D and 3D points.")
     return points
-
-
-def _distance_to_segment(point: Floats, start: Floats, end: Floats) -> float:
-    along, offset = end - start, point - start
-    share = np.clip(offset @ along / (along @ along or 1.0), 0, 1)
-    return float(np.linalg.norm(offset - share * along))

@@ -60,6 +60,8 @@ class ShieldedParticles(BaseParallelWrapper):
         return observations, self._with_ours(self._worlds.reset(*state), infos, state)
 
     def step(self, actions: dict[Any, Any]) -> Any:
+        if not hasattr(self.env, "agents"):
+            raise InputError("Call reset() before step().")
         if not self.env.agents:
             return self.env.step(actions)
         if missing := [name for name in self._names if name not in actions]:

@@ -1,6 +1,7 @@
 """Other people's shielded environments as Stable-Baselines3 vector environments, with masks."""
 
 import copy
+import secrets
 from typing import Any
 
 import gymnasium
@@ -30,6 +31,15 @@ class _Rows(VecEnv):
         if not self._latest or "action_mask" not in self._latest[0]:
             raise InputError("Masks come with discrete actions and a shield, after reset().")
         return np.array([info["action_mask"] for info in self._latest], bool)
+
+    def _begin(self) -> tuple[list[int | None], dict[str, Any] | None]:
+        """The rows' seeds and the options for this reset. Stable-Baselines3 gives each once."""
+        seeds, options = self._seeds, self._options[0]
+        if any(own is not options and (own or options) for own in self._options):
+            raise InputError("Rows share their world. Give set_options one dictionary for all.")
+        self._reset_seeds()
+        self._reset_options()
+        return seeds, options or None
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
@@ -62,12 +72,12 @@ class ParallelRows(_Rows):
         self.envs, self._names = [copy.deepcopy(env) for _ in range(n_worlds)], env.possible_agents
         spaces = [(env.observation_space(name), env.action_space(name)) for name in self._names]
         super().__init__(n_worlds, spaces)
+        self.seed(secrets.randbits(31))  # Unseeded, copies would play the very same worlds.
 
     def reset(self) -> NDArray[Any]:
-        seeds = self._seeds[:: len(self._names)]
-        starts = [env.reset(seed=seed) for env, seed in zip(self.envs, seeds, strict=True)]
-        self._reset_seeds()
-        return self._observed(starts)
+        seeds, options = self._begin()
+        pairs = zip(self.envs, seeds[:: len(self._names)], strict=True)
+        return self._observed([env.reset(seed=seed, options=options) for env, seed in pairs])
 
     def step_wait(self) -> VecEnvStepReturn:
         names, nexts, rewards, dones, all_infos = self._names, [], [], [], []
@@ -104,8 +114,10 @@ class VmasRows(_Rows):
         super().__init__(env.num_envs, [(_converted(seen), _converted(act)) for seen, act in pairs])
 
     def reset(self) -> NDArray[Any]:
-        observations, infos = self.env.reset(self._seeds[0], return_info=True)
-        self._reset_seeds()
+        seeds, options = self._begin()
+        if options:
+            raise InputError("The reset of a VMAS environment takes no options.")
+        observations, infos = self.env.reset(seeds[0], return_info=True)
         self._latest = _listed(infos)
         return _rows(observations)
 

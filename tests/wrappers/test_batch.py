@@ -124,6 +124,8 @@ def test_pairs_that_may_touch_do_and_bystanders_are_not_moved_into():
         (lambda p: BatchShield(dynamics=DYNAMICS[1], bystanders=1).filter(p, p, p), "DoubleInt"),
         (lambda p: BatchShield(dynamics=DYNAMICS[2]).mask(p, MOVES, p), "Use Momentum"),
         (lambda p: BatchShield().mask(p, MOVES[1:]), "must be zero"),
+        (lambda p: BatchShield(dynamics=DYNAMICS[1]).mask(p, 2 * MOVES, p), "pushes by 0.04"),
+        (lambda p: BatchShield(nosie=0.1), "Did you mean 'noise'"),
         (lambda p: BatchShield().choose(p, MOVES, np.full((6, 4), 5)), "from 0 to 4"),
         (lambda p: [s.filter(p, p) for s in [BatchShield()] * 2], "not been audited"),
     ],
@@ -131,3 +133,20 @@ def test_pairs_that_may_touch_do_and_bystanders_are_not_moved_into():
 def test_misuse_is_refused_with_the_remedy(use, message, rng):
     with pytest.raises(ss.InputError, match=message):
         use(grid(rng))
+
+
+def test_a_bystander_that_is_faster_than_stated_is_reported():
+    shield, places = BatchShield(0.2, 0.1, bystanders=1), np.array([[[0.0, 0], [5, 0]]])
+    shield.filter(places, [[[0, 0]]])
+    shield.audit(places := places + np.array([[0, 0], [0.1, 0]]))
+    shield.filter(places, [[[0, 0]]])
+    with pytest.warns(RuntimeWarning, match="A bystander took a longer step"):
+        shield.audit(places + np.array([[0, 0], [0.11, 0]]))
+
+
+@pytest.mark.parametrize("dynamics", DYNAMICS[1:3], ids=str)
+def test_a_velocity_of_nan_gives_no_step_of_nan(dynamics):
+    shield, places = BatchShield(0.2, 0.1, dynamics=dynamics), np.zeros((1, 1, 2))
+    assert not shield.filter(places, places + 1, places + np.nan).any()
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        assert shield.audit(places)["status"] == ss.Status.INVALID

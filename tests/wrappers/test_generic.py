@@ -8,7 +8,7 @@ from pettingzoo.utils import parallel_to_aec
 
 import safeshield as ss
 from envs import collectors
-from safeshield.envs import ShieldedEnv, ShieldedParallelEnv, parallel_env, shield_mpe
+from safeshield.envs import ShieldedEnv, ShieldedParallelEnv, parallel_env, sb3_vec_env, shield_mpe
 from tests.reference import least_distance
 
 
@@ -300,3 +300,55 @@ def test_the_ball_of_point_maze_touches_a_wall_only_without_the_shield(size):
     runs = [point_maze.steps_at_a_wall(env, seed) for seed in range(size(3, 100))]
     assert max(runs)[0] == 0 and max(speed for _, speed in runs) > 3
     assert point_maze.steps_at_a_wall(bare, 0)[0] > 0
+
+
+def test_obstacles_may_come_from_a_generator():
+    env = walker(Walker(), obstacles=(ss.Ellipsoid.ball((0, y), 0.1) for y in [-0.6]))
+    for _ in range(2):
+        env.reset()
+        places = [env.step(np.float32([0, -1]))[0] for _ in range(6)]
+        assert places[-1][1] == pytest.approx(-0.3, abs=1e-3)
+
+
+def test_a_misspelt_option_is_named():
+    with pytest.raises(ss.InputError, match="Did you mean 'bystander_step'"):
+        walker(Walker(), bystander_steps=0)
+
+
+def pushed_walker(to_action):
+    """Its damping is 1, so an action is its whole step."""
+    env = ShieldedEnv(
+        Walker(),
+        position=lambda env: env.place,
+        velocity=lambda env: env.last,
+        to_step=lambda action: 0.1 * action,
+        to_action=to_action,
+        radius=0.2,
+        max_step=0.1,
+        dynamics=ss.Momentum(0.05, 1.0),
+    )
+    env.reset()
+    env.unwrapped.last = np.zeros(2)
+    return env
+
+
+def test_with_no_action_that_coasts_the_step_does_not_read_as_safe():
+    env = pushed_walker(lambda *_: (0, 1))
+    with pytest.warns(RuntimeWarning) as caught:
+        assert env.step(np.float32([1, 0]))[-1]["status"] == ss.Status.UNGUARANTEED
+    assert "No action lets an agent coast" in str(caught[0].message)
+
+
+def test_an_action_that_comes_back_as_nan_is_never_taken():
+    with pytest.raises(ss.InputError, match="to_action must be finite"):
+        pushed_walker(lambda *_: (np.nan, 0)).step(np.float32([1, 0]))
+
+
+def test_rows_play_worlds_of_their_own_and_pass_on_options():
+    env = collectors.shielded()
+    env.reset(seed=0)
+    assert not np.array_equal(*np.split(sb3_vec_env(env, n_worlds=2).reset(), 2))
+    rows = sb3_vec_env(parallel_env(n_agents=1), n_worlds=2)
+    rows.set_options({"positions": [(7, 7)]})
+    rows.reset()
+    assert [world.positions.tolist() for world in rows.envs] == [[[7, 7]]] * 2

@@ -135,3 +135,8 @@ def test_maskable_ppo_never_needs_the_shield():
 
     MaskablePPO("MlpPolicy", env, n_steps=32, n_epochs=1, seed=0).learn(192, callback=watch)
     assert np.any(seen, axis=0).tolist() == [False, True]
+
+
+def test_a_step_before_the_first_reset_is_refused():
+    with pytest.raises(ss.InputError, match="Call reset"):
+        shield_mpe(spread(1)).step({"agent_0": np.zeros(5)})

@@ -225,3 +225,8 @@ def test_maskable_ppo_never_needs_the_shield():
     model = MaskablePPO("MlpPolicy", sb3_vec_env(shield_vmas(bare)), n_steps=24, n_epochs=1, seed=0)
     model.learn(1, callback=watch)
     assert torch.tensor(seen).any(dim=0).tolist() == [False, True]
+
+
+def test_a_world_with_nothing_to_shield_warns_whoever_may_touch():
+    with pytest.warns(UserWarning, match="the shield does nothing"):
+        shield_vmas(navigation(1, collisions=False), may_touch=[])

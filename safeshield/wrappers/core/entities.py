@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from safeshield._checks import amount, suggestion
+from safeshield._checks import amount, choice, suggestion
 from safeshield._compile import Table
 from safeshield.errors import InputError
+from safeshield.geometry.sets import checked_sets
 from safeshield.shield.bodies import body_axes
 from safeshield.shield.dynamics import DoubleIntegrator, Momentum
 from safeshield.wrappers.core.records import (
@@ -27,6 +28,8 @@ from safeshield.wrappers.core.records import (
 )
 
 Pairs = NDArray[np.int8]
+
+_SHIELD_OPTIONS = "cell", "obstacles", "within", "step_within", "solver", "max_iterations"
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,17 @@ def tabulate_kinds(entities: Sequence[Entity], dim: int) -> Table:
     shielded = kinds["role"] == SHIELDED
     kinds["agent"] = np.where(shielded, shielded.cumsum() - 1, -1)
     return kinds
+
+
+def checked_options(options: dict[str, Any], *others: str) -> dict[str, Any]:
+    """What is left over for `Shield`, in a form that can be used more than once.
+
+    Args:
+        others: The caller's own keywords, which a wrong name may have been meant for.
+    """
+    for name in options:
+        choice("option", name, (*others, *_SHIELD_OPTIONS))
+    return options | {"obstacles": checked_sets("obstacles", options.get("obstacles", ()))}
 
 
 def checked_patterns(may_touch: Any) -> list[tuple[str, str]]:

@@ -26,6 +26,7 @@ from safeshield.wrappers.core.disturbances import (
 )
 from safeshield.wrappers.core.entities import Entity, Pairs, tabulate_kinds
 from safeshield.wrappers.core.records import (
+    BYSTANDER,
     CELLS,
     MOMENTUM,
     OBSTACLE,
@@ -71,6 +72,7 @@ class ShieldedWorlds:
     Attributes:
         bodies: `STATE`, shape (W, B).
         agents: `AGENT`, shape (W, N), with the latest answers.
+        may_weaken: Whether every mix of coasting and a safe push is safe.
         warned: The warnings that have been given.
     """
 
@@ -109,9 +111,11 @@ class ShieldedWorlds:
         self._vehicles = self._rule.limit(
             self.agents.reshape(-1), np.tile(own, senses.n_worlds), longest
         )
-        # Among agents alone, every mix of coasting and a safe step is safe.
+        # The plane that keeps a step off a solid faces that step, so it proves no other.
         solid = self._scenery or any(e.box or e.role == OBSTACLE for e in entities)
-        self._may_weaken = rule == MOMENTUM and not solid
+        self.may_weaken = rule == MOMENTUM and not solid
+        bounded = np.isfinite(self._kinds["max_step"])
+        self._walkers = np.flatnonzero((self._kinds["role"] == BYSTANDER) & bounded)
         self._fresh = np.ones(senses.n_worlds, bool)
         self._known: Known | None = None
         self._causes: Causes | None = None
@@ -148,7 +152,7 @@ class ShieldedWorlds:
         set_goals(agents, own, _plain(pushes))
         self._rule.solve(agents.reshape(-1), self._vehicles, known)
         safe, too_strong = np.empty(pushes.shape), np.empty(agents.shape, bool)
-        if read_pushes(agents, own, self._may_weaken, safe, too_strong):
+        if read_pushes(agents, own, self.may_weaken, safe, too_strong):
             # The rules know a ball of pushes. These get the one that lies inside their range.
             which = too_strong.nonzero()
             again, kinds = agents[which], own[which[1]]
@@ -221,6 +225,7 @@ class ShieldedWorlds:
         tables = self.bodies, self._kinds
         state = self._arrays(positions, velocities, angles)
         advance_bodies(*tables, self._options, self.agents, *state)
+        self._check_bystanders()
         self._find_obstacles()
         judge_overlaps(*tables, self._pairs, self._options)
         self._senses.tick()
@@ -255,6 +260,16 @@ class ShieldedWorlds:
             self._causes *= choices.any(axis=-1)
             self._choices = choices.tobytes()
         return self._causes
+
+    def _check_bystanders(self) -> None:
+        if not len(self._walkers):
+            return
+        steps = np.linalg.norm(self.bodies["last"][:, self._walkers], axis=-1)
+        if (steps > self._kinds["max_step"][self._walkers] + self._options["tolerance"]).any():
+            self.warn(
+                "A bystander took a longer step than was stated for it, so an agent may move into "
+                "it. Raise its max_step, or bystander_step."
+            )
 
     def _find_obstacles(self) -> None:
         if self._scenery:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -41,7 +41,10 @@ class WorldShield:
         self._restarted = np.ones(env.num_envs, bool)
         self._info: Info = {}
         self._settle()
-        if may_touch is None:
+        if not self._controls:
+            message = "No agent of this world collides in VMAS, so the shield does nothing."
+            warnings.warn(message, UserWarning, stacklevel=4)
+        elif may_touch is None:
             self._warn_of_a_lost_game()
 
     def restart(self, worlds: Any, seed: int | None = None) -> None:
@@ -122,6 +125,8 @@ class WorldShield:
             if set(actions) != set(names):
                 raise InputError(f"actions must have the keys {names}, got {list(actions)}.")
             return [actions[name] for name in names]
+        if not isinstance(actions, Sized):
+            raise InputError(f"actions must be a list or a dictionary, got {actions!r:.60}.")
         if len(actions) != len(names):
             raise InputError(f"There are {len(names)} agents, but {len(actions)} actions.")
         return list(actions)
@@ -179,16 +184,13 @@ class WorldShield:
         loose = [
             b for b, entity in owners if entity.role == BYSTANDER and b not in self.env.world.agents
         ]
-        if not agents:
-            message = "No agent of this world collides in VMAS, so the shield does nothing."
-            return warnings.warn(message, UserWarning, stacklevel=5)
         if len({agent.adversary for agent in agents}) > 1:
             what, pair = "adversaries may be meant to touch the others", '"*adversary*", "agent*"'
         elif loose:
             what, pair = f"{loose[0].name} is there to be pushed", f'"agent*", "{loose[0].name}"'
         else:
-            return None
-        return warnings.warn(
+            return
+        warnings.warn(
             f"In this game {what}, which the shield prevents. Pass may_touch=[({pair})] to allow "
             "it, or may_touch=[] to keep all apart.",
             UserWarning,

@@ -77,11 +77,8 @@ def read_state(world: Any, parts: list[Part]) -> tuple[Floats, Floats, Floats]:
     """Positions, velocities in metres a step, and the angles of boxes, for each world and part."""
     # As complex numbers, points are copied and turned several times faster.
     shape, bodies = (world.batch_dim, len(parts)), world.entities
-    positions, velocities, angles = (
-        np.zeros(shape, complex),
-        np.zeros(shape, complex),
-        np.zeros(shape),
-    )
+    positions, velocities = np.zeros(shape, complex), np.zeros(shape, complex)
+    angles = np.zeros(shape)
     for i, (entity, owner, offset) in enumerate(parts):
         if owner is None:
             positions[:, i] = complex(*offset)
@@ -113,9 +110,8 @@ def _check_world(env: Any) -> None:
     if env.world.joints:
         refuse("it has joints, which pull on bodies")
     for hook in ("process_action", "pre_step"):
-        if getattr(getattr(env.scenario, hook), "__func__", None) is not getattr(
-            BaseScenario, hook
-        ):
+        own = getattr(getattr(env.scenario, hook), "__func__", None)
+        if own is not getattr(BaseScenario, hook):
             refuse(f"its scenario has its own action hook, {hook}, which may change any force")
     if type(env.world).step is not World.step:
         refuse(f"its {type(env.world).__name__} has a step of its own")
