@@ -104,6 +104,7 @@ class ResolvedScenario:
             bodies = np.vstack([bodies, np.full(self.dim, self.ranges["radius"].low)])
         self.pairs = PairBounds.of(bodies, scenario.margin, self.dynamics, walking)
         check_braking_settings(scenario, agents)
+        self._check_lidar()
         self._check_ranges(given._extreme(roomy=False), agents)
         self.sensing_range = self._sensing_range(fastest)
         spacing = scenario.spacing or (SPACING if self.blocked is None and not floor else 0.0)
@@ -121,6 +122,11 @@ class ResolvedScenario:
         boxes = self.boxes[first]
         fixed = (stop == first + 1) & (boxes["low"] == boxes["high"]).all(axis=1)
         return np.flatnonzero(fixed), boxes["low"][fixed]
+
+    def _check_lidar(self) -> None:
+        for name in () if self.scenario.lidar else ("lidar_range", "lidar_noise"):
+            if getattr(self.scenario, name) != Scenario.model_fields[name].default:
+                raise InputError(f"{name} has no effect without beams. Give their number as lidar.")
 
     def _check_ranges(self, other_ends: Scenario, agents: Table) -> None:
         """Both ends of a range must be valid, and the draw must have an effect."""

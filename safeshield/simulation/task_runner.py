@@ -152,7 +152,12 @@ class TaskRunner:
 
     def _call(self, method: str, *more: Any) -> Any:
         self._state._draws.call = _CALLS_EACH * _METHODS.index(method)
-        return getattr(self.task, method)(self._state, *more)
+        if not callable(function := getattr(self.task, method)):
+            raise InputError(
+                f"self.{method} now holds {type(function).__name__} data, which hides the method "
+                f"{self._label(method)}. Keep it under another name."
+            )
+        return function(self._state, *more)
 
     def _label(self, method: str) -> str:
         return f"{type(self.task).__name__}.{method}()"

@@ -49,7 +49,7 @@ class Pen:
         return finite(label, points, None, self._dim)
 
     def _each(self, name: str, value: ArrayLike, count: int) -> Floats:
-        values = floats(f"In draw(), {name}", np.asarray(value) * 1.0)
+        values = floats(f"In draw(), {name}", value)
         try:
             own = np.broadcast_to(values, (self._n_worlds, count))[self._world]
         except ValueError:

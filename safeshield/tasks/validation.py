@@ -67,18 +67,23 @@ def figures(
                 f"{label} returned the name {name!r:.60}. Use a word that begins with a letter, "
                 "such as 'covered', and that is no key of the infos already."
             )
-        rank = 1 if np.ndim(figure) < 2 else 2
+        rank = 1 if _array(figure).ndim < 2 else 2
         axes = "worlds," if rank == 1 else "worlds, agents"
         values = numbers(f"{label}[{name!r}]", figure, axes, *shape[:rank])
         found[name] = values if rank == 2 else values[:, None].repeat(shape[1], axis=1)
     return found
 
 
-def _shaped(label: str, value: Any, axes: str, shape: tuple[int | None, ...]) -> NDArray[Any]:
+def _array(value: Any) -> NDArray[Any]:
+    """It holds None if numpy cannot read it: ragged lists, or a tensor that has a gradient."""
     try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
+        return np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):
+        return np.asarray(None)
+
+
+def _shaped(label: str, value: Any, axes: str, shape: tuple[int | None, ...]) -> NDArray[Any]:
+    array = _array(value)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{label} must return an array of shape ({axes}), got {value!r:.60}.")
     fits = all(want in (None, got) for want, got in zip(shape, array.shape, strict=False))

@@ -138,7 +138,7 @@ def test_they_work_in_the_environments_in_files_and_in_replays(tmp_path):
         (UNDAMPED | {"sensing_range": 0.45}, "no room to move"),
         (WHEELED | {"semi_axes": (0.2, 0.3)}, "must be round"),
         (WHEELED | {"dim": 3}, "moves in 2D"),
-        (UNDAMPED | {"agents": PAIR, "tracking_error": 1.9}, "too close"),
+        (UNDAMPED | {"agents": PAIR, "tracking_error": 1.9}, r"too close.*\[0, 1\]"),
     ],
 )
 def test_what_is_ignored_or_unproved_is_refused(settings, message):

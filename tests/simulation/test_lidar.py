@@ -74,3 +74,9 @@ def test_noise_is_bounded_spares_misses_and_changes_nothing_else():
     errors, missed = (noisy - exact)[..., -32:], exact[..., -32:] == 3
     assert missed.any() and not errors[missed].any()
     assert 0.049 < np.abs(errors).max() < 0.05 + 1e-6 and abs(errors.mean()) < 0.002
+
+
+@pytest.mark.parametrize("setting", ["lidar_range", "lidar_noise"])
+def test_its_settings_are_refused_without_beams(setting):
+    with pytest.raises(ss.InputError, match=f"{setting} has no effect without beams"):
+        batch_env("random", 1, **{setting: 0.5})

@@ -211,6 +211,8 @@ def growing(self, state):
         ({"metrics": lambda _, s: {"<b>": s.steps}}, r"Mine.metrics\(\).*'<b>'"),
         ({"metrics": lambda _, s: {"a": 1.0}}, r"Mine.metrics\(\)\['a'\].*\(2,\)"),
         ({"metrics": lambda _, s: {f"a{s.steps[0]}": s.steps}}, "always return the same names"),
+        ({"metrics": lambda _, s: {"a": [[1], [1, 2]]}}, r"Mine.metrics\(\)\['a'\] must return"),
+        ({"reset": lambda own, s: setattr(own, "metrics", {})}, r"hides the method Mine.metrics"),
         ({"rewards": lambda _, s: s.rewards}, r"Mine.rewards would never be called.*reward\("),
         ({"reward": lambda _: 0}, r"Mine.reward must be a method reward\(self, state\)"),
     ],

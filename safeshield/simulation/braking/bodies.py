@@ -146,7 +146,8 @@ def _check_tubes(agents: Table, sweeps: Table, solids: Solids, tube: float) -> N
     audit_bodies(grown, sweeps, verdicts, collided)
     audit_obstacles(grown, solids, verdicts, collided)
     if (least := verdicts["clearance"].min()) < 0:
+        who = np.flatnonzero(collided[verdicts["clearance"].argmin()])[:8].tolist()
         raise InputError(
-            f"The agents start {-least:.3g} m too close to each other or to an obstacle. Each "
-            f"needs {tube:g} m around it, for its tracking_error and position_error."
+            f"Agents start up to {-least:.3g} m too close to each other or to an obstacle: {who}. "
+            f"Each needs {tube:g} m around it, for its tracking_error and position_error."
         )

@@ -14,7 +14,9 @@ from safeshield._checks import Floats, finite
 from safeshield.audit.solids import Solids
 from safeshield.errors import InputError
 from safeshield.scenarios.resolved import BOX, GOAL, START, ResolvedScenario
+from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.validation import check_fixed_points
+from safeshield.simulation.lidar import TURNING
 
 _ENDS = {"positions": START, "goals": GOAL}
 _KEYS = (*_ENDS, "headings")
@@ -75,18 +77,31 @@ def _given(options: Any, resolved: ResolvedScenario, n_worlds: int) -> dict[str,
         raise InputError(
             f"options must be a dictionary such as {{'goals': ...}}, got {options!r:.60}."
         )
-    for key in options.keys() - _KEYS:  # Wrappers and checkers pass keys of their own.
-        for likely in difflib.get_close_matches(str(key), [*_KEYS, "starts"], n=1, cutoff=0.8):
-            meant = "positions" if likely == "starts" else likely
-            warnings.warn(
-                f"reset() ignores the option {key!r}. Did you mean {meant!r}?", stacklevel=5
-            )
+    _warn_of_ignored(options)
+    dynamics = resolved.scenario.dynamics
+    if options.get("headings") is not None and dynamics not in TURNING:
+        raise InputError(
+            f'options["headings"] has no effect with dynamics="{dynamics}". It is for '
+            f"{' and '.join(TURNING)}."
+        )
     given = {}
     for key in _KEYS:
         if options.get(key) is not None:
             shape = (resolved.n_agents, resolved.dim) if key in _ENDS else (resolved.n_agents,)
             given[key] = _array(f"options[{key!r}]", options[key], n_worlds, shape)
     return given
+
+
+def _warn_of_ignored(options: Mapping[str, Any]) -> None:
+    """Only of keys that seem meant for us, since wrappers and checkers pass keys of their own."""
+    for key in options.keys() - _KEYS:
+        if likely := difflib.get_close_matches(str(key), [*_KEYS, "starts"], n=1, cutoff=0.8):
+            hint = f"Did you mean {'positions' if likely == ['starts'] else likely[0]!r}?"
+        elif key == "velocities" or key in Scenario.model_fields:
+            hint = f"It takes {', '.join(_KEYS)}."
+        else:
+            continue
+        warnings.warn(f"reset() ignores the option {key!r}. {hint}", stacklevel=6)
 
 
 def _array(name: str, value: Any, n_worlds: int, shape: tuple[int, ...]) -> Floats:

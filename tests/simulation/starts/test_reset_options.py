@@ -69,6 +69,7 @@ def test_there_is_time_to_reach_a_goal_that_is_far_or_behind_a_wall(scene):
         ({"positions": STARTS[:2]}, r"\['positions'\] must have shape \(3, 2\), or \(2, 3, 2\)"),
         ({"goals": STARTS * np.nan}, r"\['goals'\] must be finite"),
         ({"goals": {"agent_3": (0, 0)}}, "names 'agent_3'"),
+        ({"headings": [0, 1, 2]}, "no effect with dynamics"),
         (STARTS, "options must be a dictionary"),
     ],
 )
@@ -83,3 +84,10 @@ def test_bad_ones_are_named_and_the_episode_goes_on(options, message):
 def test_a_misspelt_option_is_reported():
     with pytest.warns(UserWarning, match="Did you mean 'positions'"):
         parallel_env(n_agents=3).reset(options={"position": STARTS})
+
+
+@pytest.mark.parametrize("key", ["velocities", "noise"])
+def test_what_reset_cannot_set_is_reported(key):
+    with pytest.warns(UserWarning, match=f"ignores the option '{key}'") as caught:
+        parallel_env(n_agents=3).reset(options={key: STARTS})
+    assert caught[0].filename == __file__
