@@ -38,6 +38,8 @@ class Learners:
         options: Mapping[str, Any] | None = None,
     ) -> Observations:
         """Start the chosen worlds, by default all, each from its own generator."""
+        if chosen is not None and self._observations is None:
+            raise InputError("The first reset() must start every world, so it takes no reset_mask.")
         count = self.simulator.n_agents
         seeds = np.array([rng.integers(2**64, size=count, dtype=np.uint64) for rng in generators])
         seeds = seeds.reshape(-1, count)

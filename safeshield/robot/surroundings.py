@@ -76,6 +76,7 @@ class Surroundings:
             float(blind_sector),
             self.their.latency,
             self.tracks.forget_after,
+            turns=bool(vehicle and vehicle.max_turn_rate),
         )
         self.scanner = Scanner(premises, self._shield._obstacles)
         self.scanner.compile()

@@ -27,7 +27,8 @@ class Scan:
     | more, or infinity                             | the same if ``infinity_is_free`` |
     | NaN, up to ``range_min``, or the robot itself | nothing                          |
 
-    Bad data raises no error. The robot brakes, and `Command.reason` names the fault.
+    Only a header that makes no sense raises an error. On bad data the robot brakes, and
+    `Command.reason` names the fault.
 
     Args:
         error: The most by which a range can be wrong.
@@ -37,13 +38,15 @@ class Scan:
         infinity_is_free: Promise that a beam with no return met nothing. Glass and black cloth
             can break that promise. A scan with no return at all still shows nothing.
         position: Of the robot at the first beam. By default, anywhere that it can have been.
-        heading: Of the robot at the first beam.
+        heading: Of the robot at the first beam. By default 0, but a differential drive must
+            state it with a ``mount``.
         mount: The sensor's x, y and yaw on the robot, with x along the heading.
         upside_down: Whether the sensor's angles run clockwise when seen from above.
         age: Since the first beam. By default the robot's ``latency``.
         sweep: The time from the first beam to the last.
         velocity: The robot's during the sweep, in the world's axes. By default, any.
-        turn_rate: The robot's during the sweep.
+        turn_rate: The robot's during the sweep. By default 0, but a differential drive must state
+            it with a ``sweep``.
     """
 
     def __init__(
@@ -59,13 +62,13 @@ class Scan:
         angle_max: float | None = None,
         infinity_is_free: bool = False,
         position: ArrayLike | None = None,
-        heading: float = 0.0,
+        heading: float | None = None,
         mount: ArrayLike = (0.0, 0.0, 0.0),
         upside_down: bool = False,
         age: float | None = None,
         sweep: float = 0.0,
         velocity: ArrayLike | None = None,
-        turn_rate: float = 0.0,
+        turn_rate: float | None = None,
     ) -> None:
         self.ranges = floats("ranges", ranges, None).copy()
         self.angle_min = _angle("angle_min", angle_min)
@@ -77,7 +80,9 @@ class Scan:
         self.infinity_is_free, self.upside_down = bool(infinity_is_free), bool(upside_down)
         self.position = None if position is None else floats("position", position, 2).copy()
         self.velocity = None if velocity is None else floats("velocity", velocity, 2).copy()
-        self.heading, self.turn_rate = _number("heading", heading), _number("turn_rate", turn_rate)
+        self.heading = 0.0 if heading is None else _number("heading", heading)
+        self.turn_rate = 0.0 if turn_rate is None else _number("turn_rate", turn_rate)
+        self._has_heading, self._has_turn_rate = heading is not None, turn_rate is not None
         self.mount = finite("mount", mount, 3)
         self.age, self.sweep = None if age is None else _number("age", age), amount("sweep", sweep)
         if self.range_min >= self.range_max:
@@ -90,6 +95,13 @@ class Scan:
 
     def __repr__(self) -> str:
         return f"Scan({len(self.ranges)} beams, to {self.range_max:g} m)"
+
+    def _check_for_turning(self) -> None:
+        """Refuse the defaults that hold only for a robot that never turns."""
+        if not self._has_heading and self.mount.any():
+            raise InputError("This robot turns, so a Scan with a mount needs its heading= too.")
+        if not self._has_turn_rate and self.sweep:
+            raise InputError("This robot turns, so a Scan with a sweep needs its turn_rate= too.")
 
     def _farthest(self) -> float:
         """The longest finite reading that counts, or zero."""

@@ -42,6 +42,7 @@ class Premises(NamedTuple):
     blind_sector: float
     latency: float
     forget_after: float
+    turns: bool
 
 
 class Scanner:
@@ -82,6 +83,8 @@ class Scanner:
             restart: Whether ``elapsed`` is a guess, so that the last ones' age is unknown.
         """
         premises = self.premises
+        for scan in scans if premises.turns else ():
+            scan._check_for_turning()
         self._repeats.pass_time(elapsed)
         if not math.isfinite(sum(here.tolist())):
             views, self.fault = [], "The position held NaN or infinity."
@@ -174,11 +177,11 @@ def _hazards(
     """
     if len(getattr(_scratch, "chain", ())) < (links := chain_length(len(scene.ranges))):
         _scratch.chain = np.zeros(links, LINK)
-    first = sum(len(rows) for rows, _ in known)
+    (x, y), first = start.tolist(), sum(len(rows) for rows, _ in known)
     count, room = first + _USUAL_HAZARDS, 0
     while count > room:
         room, hazards = count, Hazards(np.empty(count, SET), np.empty(count, MOTION), *motion)
-        count, inside = list_hazards(scene, *start.tolist(), _scratch.chain, hazards, first)
+        count, inside = list_hazards(scene, x, y, _scratch.chain, hazards, first)
     for sets, motions in known if first else ():
         part, first = slice(first - len(sets), first), first - len(sets)
         hazards.sets[part], hazards.motions[part] = sets, motions

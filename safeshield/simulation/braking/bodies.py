@@ -146,8 +146,19 @@ def _check_tubes(agents: Table, sweeps: Table, solids: Solids, tube: float) -> N
     audit_bodies(grown, sweeps, verdicts, collided)
     audit_obstacles(grown, solids, verdicts, collided)
     if (least := verdicts["clearance"].min()) < 0:
-        who = np.flatnonzero(collided[verdicts["clearance"].argmin()])[:8].tolist()
+        who = _too_close(grown[verdicts["clearance"].argmin()], solids)[:8]
         raise InputError(
             f"Agents start up to {-least:.3g} m too close to each other or to an obstacle: {who}. "
             f"Each needs {tube:g} m around it, for its tracking_error and position_error."
         )
+
+
+def _too_close(balls: Any, solids: Solids) -> list[int]:
+    """Which of one world's round bodies overlap another, or an obstacle."""
+    points, radii = balls["position"], balls["body"][:, 0]
+    verdicts, collided = np.zeros(len(balls), VERDICT), np.zeros((len(balls), 1), bool)
+    verdicts["clearance"] = np.inf
+    audit_obstacles(balls.reshape(-1, 1), solids, verdicts, collided)
+    gaps = (np.linalg.norm(points - points[i], axis=1) - radii - r for i, r in enumerate(radii))
+    crowded = [np.count_nonzero(own < 0) > 1 for own in gaps]  # Each overlaps itself.
+    return np.flatnonzero(crowded | (verdicts["clearance"] < 0)).tolist()

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -125,7 +125,7 @@ class WorldShield:
             if set(actions) != set(names):
                 raise InputError(f"actions must have the keys {names}, got {list(actions)}.")
             return [actions[name] for name in names]
-        if not isinstance(actions, Sized):
+        if not hasattr(actions, "__len__"):
             raise InputError(f"actions must be a list or a dictionary, got {actions!r:.60}.")
         if len(actions) != len(names):
             raise InputError(f"There are {len(names)} agents, but {len(actions)} actions.")

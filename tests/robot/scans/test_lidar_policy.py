@@ -29,7 +29,8 @@ def test_a_robot_shows_what_the_simulator_would(wheeled):
         parallel_env("doorway", dynamics=dynamics, waypoints=False, lidar=beams, lidar_range=far)
         for beams, far in ((16, 2.0), (720, 8.0))
     )
-    options = {"positions": {"agent_0": (-0.9, 0.3)}, "headings": {"agent_0": heading}}
+    options = {"positions": {"agent_0": (-0.9, 0.3)}}
+    options |= {"headings": {"agent_0": heading}} if wheeled else {}
     expected, ranges = (world.reset(3, options)[0]["agent_0"] for world in (coarse, fine))
     scan = ss.Scan(
         ranges[-720:], angle_min=0, angle_increment=math.tau / 720, range_max=8, heading=heading

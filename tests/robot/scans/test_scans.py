@@ -335,3 +335,14 @@ def test_a_strip_between_two_views_is_no_blind_sector(apart, overlap, passes):
     path = drive(robot, (2, 0), lambda *now: list(sense(*now)), 20)
     assert world.distance(path).min() > 0.2
     assert (path[-1, 0] > 0.5) == passes
+
+
+@pytest.mark.parametrize(
+    ("given", "needed"), [({"mount": (0.1, 0, 0)}, "heading"), ({"sweep": 0.05}, "turn_rate")]
+)
+def test_a_robot_that_turns_must_say_how_its_scan_was_turned(given, needed):
+    robot = ss.SafeController(flat_out, vehicle=ss.Vehicle(1.2, max_turn_rate=2.0))
+    with pytest.raises(ss.InputError, match=f"needs its {needed}="):
+        robot.step((0, 0), (1, 0), ROOM.scan(**given), 0.1, heading=0.0)
+    scan = ROOM.scan(**given, **{needed: 0.0})
+    assert robot.step((0, 0), (1, 0), scan, 0.1, heading=0.0).linear > 0

@@ -91,3 +91,9 @@ def test_what_reset_cannot_set_is_reported(key):
     with pytest.warns(UserWarning, match=f"ignores the option '{key}'") as caught:
         parallel_env(n_agents=3).reset(options={key: STARTS})
     assert caught[0].filename == __file__
+
+
+def test_the_first_reset_starts_every_world():
+    worlds = gymnasium.make_vec("safeshield/Navigation-v0", 2)
+    with pytest.raises(ss.InputError, match="must start every world"):
+        worlds.reset(options={"reset_mask": np.array([True, False])})
