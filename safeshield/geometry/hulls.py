@@ -52,16 +52,17 @@ def hull_of_points(points: Floats) -> Hull:
     return Hull(normals, (points @ normals.T).max(axis=0), points[corners], np.array(edges))
 
 
-def hull_of_box(low: Floats, high: Floats) -> Hull:
-    """The box between two corners. Maps have thousands, which is too many for Qhull."""
-    dim = len(low)
+def hulls_of_boxes(lows: Floats, highs: Floats) -> Hull:
+    """The boxes between corners of shape (n, dim), which share their normals and edges."""
+    dim = lows.shape[1]
     upper = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], bool)
     edges = [(0, 1), (1, 2), (2, 3), (3, 0)]
     if dim == 3:
         upper = np.array([[*corner, top] for top in (False, True) for corner in upper])
         edges += [(a + 4, b + 4) for a, b in edges] + [(a, a + 4) for a in range(4)]
     normals = np.concatenate([np.eye(dim), -np.eye(dim)])
-    return Hull(normals, np.concatenate([high, -low]), np.where(upper, high, low), np.array(edges))
+    vertices = np.where(upper, highs[:, None], lows[:, None])
+    return Hull(normals, np.hstack([highs, -lows]), vertices, np.array(edges))
 
 
 def vertices_of_inequalities(normals: Floats, offsets: Floats) -> Floats:

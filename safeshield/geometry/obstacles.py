@@ -1,6 +1,5 @@
 """Fixed sets, indexed by a grid so that those far away cost nothing."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -49,10 +48,16 @@ def tabulate(sets: Sequence[Ellipsoid | Polytope], first_vertex: int = 0) -> tup
     return rows, np.concatenate([np.zeros((0, 3)), *corners])
 
 
-def bounding_box(region: Ellipsoid | Polytope) -> Floats:
-    """The lowest and the highest corner, shape (2, dim)."""
-    if isinstance(region, Polytope):
-        return np.array([region.vertices.min(axis=0), region.vertices.max(axis=0)])
+def bounding_boxes(sets: Sequence[Ellipsoid | Polytope], dim: int) -> Floats:
+    """The lowest and the highest corner of each, shape (n, 2, dim)."""
+    if not sets:
+        return np.zeros((0, 2, dim))
+    outlines = [s.vertices if isinstance(s, Polytope) else _diagonal(s) for s in sets]
+    points, starts = np.concatenate(outlines), np.cumsum([0, *map(len, outlines[:-1])])
+    return np.stack([pick.reduceat(points, starts) for pick in (np.minimum, np.maximum)], axis=1)
+
+
+def _diagonal(region: Ellipsoid) -> Floats:
     half = np.sqrt(np.abs(np.diag(region.shape)))
     return np.array([region.center - half, region.center + half])
 
@@ -64,7 +69,7 @@ def index_obstacles(sets: Sequence[Ellipsoid | Polytope], reach: float) -> tuple
     if not sets:
         grid["side"] = 1.0
         return Obstacles(rows, grid, np.zeros(1, np.int64), np.zeros(0, np.int64)), vertices
-    boxes = np.array([bounding_box(region) for region in sets])
+    boxes = bounding_boxes(sets, sets[0].dim)
     reach = min(reach, 1e100) * 1.001 + 1e-9 * np.abs(boxes).max() + 1e-100  # Outweighs rounding.
     lows, highs = padded(boxes[:, 0] - reach), padded(boxes[:, 1] + reach)
     low, side = lows.min(axis=0), reach
@@ -74,13 +79,13 @@ def index_obstacles(sets: Sequence[Ellipsoid | Polytope], reach: float) -> tuple
         side *= 2
     firsts, ends = ((lows - low) / side).astype(int), ((highs - low) / side).astype(int) + 1
     cells = ends.max(axis=0)
-    numbers = np.arange(cells.prod()).reshape(cells)
-    covered = [
-        numbers[tuple(itertools.starmap(slice, zip(first, end, strict=True)))].ravel()
-        for first, end in zip(firsts.tolist(), ends.tolist(), strict=True)
-    ]
-    owners = np.repeat(np.arange(len(sets)), [len(some) for some in covered])
-    listed = np.concatenate(covered)
-    starts = np.concatenate([[0], np.cumsum(np.bincount(listed, minlength=numbers.size))])
+    spans = ends - firsts
+    counts = spans.prod(axis=1)
+    owners = np.arange(len(sets)).repeat(counts)
+    rest, listed = np.arange(len(owners)) - (counts.cumsum() - counts)[owners], 0 * owners
+    for axis in range(boxes.shape[2]):
+        rest, offset = np.divmod(rest, spans[owners, axis])
+        listed += (firsts[owners, axis] + offset) * cells[axis + 1 :].prod()
+    starts = np.concatenate([[0], np.cumsum(np.bincount(listed, minlength=cells.prod()))])
     grid["low"], grid["side"], grid["cells"] = low, side, cells
     return Obstacles(rows, grid, starts, owners[np.argsort(listed, kind="stable")]), vertices

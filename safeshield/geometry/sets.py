@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from safeshield._checks import Floats, amount, dimension, finite
 from safeshield._compile import Table
 from safeshield.errors import InputError
-from safeshield.geometry.hulls import Hull, hull_of_box, hull_of_points, vertices_of_inequalities
+from safeshield.geometry.hulls import Hull, hull_of_points, hulls_of_boxes, vertices_of_inequalities
 from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids, padded
 
 _ROUNDING = 1e-12  # Relative slack of `contains`, so that a point on the boundary is inside.
@@ -156,21 +156,30 @@ class Polytope(Set):
         """The box along the axes between two corners."""
         low = finite("low", low, None)
         high = finite("high", high, dimension("low", len(low)))
-        if (low > high).any():
-            raise InputError(f"The box is empty: low {low.tolist()} exceeds high {high.tolist()}.")
-        return cls.__new__(cls)._adopt(hull_of_box(low, high))
+        return cls._boxes(low[None], high[None])[0]
+
+    @classmethod
+    def _boxes(cls, lows: Floats, highs: Floats) -> list[Polytope]:
+        """`box` for each row. A map has too many to make one by one."""
+        lows, highs = finite("low", lows), finite("high", highs)
+        for i in np.flatnonzero((lows > highs).any(axis=1))[:1]:
+            raise InputError(
+                f"The box is empty: low {lows[i].tolist()} exceeds high {highs[i].tolist()}."
+            )
+        normals, offsets, vertices, edges = hulls = hulls_of_boxes(lows, highs)
+        for array in hulls:
+            array.flags.writeable = False
+        boxes = [cls.__new__(cls) for _ in range(len(lows))]
+        for box, b, own, *packed in zip(boxes, offsets, vertices, *_packed(vertices), strict=True):
+            box._hull, box.dim = Hull(normals, b, own, edges), lows.shape[1]
+            box._corners, box._row = packed
+        return boxes
 
     def _adopt(self, hull: Hull) -> Polytope:
         for array in hull:
             array.flags.writeable = False
         self._hull, self.dim = hull, hull.vertices.shape[1]
-        center = hull.vertices.mean(axis=0)
-        self._corners = padded(hull.vertices - center)
-        row = np.zeros(1, SET)
-        row["center"], row["count"] = padded(center), len(self._corners)
-        row["extent"] = np.linalg.norm(self._corners, axis=1).max()
-        row["body"], row["reach"] = -1.0, -1.0
-        self._row = row.tobytes()
+        (self._corners,), (self._row,) = _packed(hull.vertices[None])
         return self
 
     @property
@@ -197,6 +206,16 @@ class Polytope(Set):
 
     def __repr__(self) -> str:
         return f"Polytope.from_vertices({self.vertices.tolist()})"
+
+
+def _packed(vertices: Floats) -> tuple[Floats, list[bytes]]:
+    """For polytopes of shape (n, corners, dim): those about their centre, and its row of `SET`."""
+    centers, rows = vertices.mean(axis=1), np.zeros(len(vertices), SET)
+    corners = padded(vertices - centers[:, None])
+    rows["center"], rows["count"] = padded(centers), corners.shape[1]
+    rows["extent"] = np.linalg.norm(corners, axis=2).max(axis=1)
+    rows["body"], rows["reach"] = -1.0, -1.0
+    return corners, rows.view(f"V{SET.itemsize}").tolist()
 
 
 class Intersection(Set):

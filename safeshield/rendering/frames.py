@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import Table
-from safeshield.geometry.obstacles import bounding_box
+from safeshield.geometry.obstacles import bounding_boxes
 from safeshield.geometry.sets import Ellipsoid, Polytope
 from safeshield.geometry.table import shape_matrices
 from safeshield.rendering.cells import trace_cell
@@ -64,7 +64,7 @@ class Stage(NamedTuple):
         obstacles: Sequence[Ellipsoid | Polytope],
     ) -> "Stage":
         """The stage that just shows the obstacles, and bodies at ``points``."""
-        corners = np.vstack([points, *map(bounding_box, obstacles)])
+        corners = np.vstack([points, *bounding_boxes(obstacles, points.shape[1])])
         return cls(corners[[0, 0]], semi_axes, max_step, obstacles).around(corners)
 
     @property

@@ -25,7 +25,7 @@ from safeshield.shield.engine import Engine
 from safeshield.shield.records import AGENT
 from safeshield.shield.shield import Shield
 from safeshield.simulation.observation import Observation, decode_observation, observation_size
-from safeshield.simulation.planning.waypoints import observe_obstacles
+from safeshield.simulation.planning.nearest_obstacles import observe_obstacles
 
 _DEFAULTS = Scenario()
 _VIEW = 6.5  # In radii, as in the simulator at its default sizes.

@@ -36,14 +36,16 @@ def blocked_cells(rows: Sequence[str], first_line: int | None = None) -> NDArray
 
 def walls(blocked: NDArray[np.bool_], cell_size: float) -> list[Polytope]:
     """Boxes that cover the blocked cells and surround the map. Equal runs of cells are merged."""
-    boxes, growing = [], dict[tuple[int, int], int]()
-    for y, row in enumerate(np.pad(blocked, ((0, 1), (1, 1)))):
-        edges = np.flatnonzero(np.diff(row)).tolist()
-        runs = {run: growing.pop(run, y) for run in zip(edges[::2], edges[1::2], strict=True)}
-        boxes += [((left, top), (right, y)) for (left, right), top in growing.items()]
-        growing = runs
+    rows, columns = np.nonzero(np.diff(np.pad(blocked, ((0, 0), (1, 1)))))
+    runs = np.stack([rows[::2], columns[::2], columns[1::2]])
+    y, left, right = runs = runs[:, np.lexsort(runs)]
+    begins = np.ones(len(y), bool)  # Whether the row above lacks the same run.
+    begins[1:] = (np.diff(runs).T != (1, 0, 0)).any(axis=1)
+    lows = np.column_stack([left, y])[begins]
+    highs = np.column_stack([right, y + 1])[np.roll(begins, -1)]
+    order = np.lexsort((lows[:, 0], highs[:, 1]))
     size = cell_size * np.array(blocked.shape[::-1])
-    inner = [Polytope.box(*cell_size * np.array(box)) for box in boxes]
+    inner = Polytope._boxes(cell_size * lows[order], cell_size * highs[order])
     return inner + enclosure(np.zeros(2), size, cell_size / 4)
 
 

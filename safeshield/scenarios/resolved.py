@@ -9,7 +9,7 @@ import numpy as np
 from safeshield._checks import Floats
 from safeshield._compile import Table, record
 from safeshield.errors import InputError
-from safeshield.geometry.obstacles import bounding_box
+from safeshield.geometry.obstacles import bounding_boxes
 from safeshield.geometry.sets import Ellipsoid, Polytope, checked_sets
 from safeshield.geometry.table import padded
 from safeshield.scenarios import grid_maps
@@ -85,7 +85,7 @@ class ResolvedScenario:
         agents, across = self._agents(floor)
         self.n_agents = len(agents)
         self.specs = np.concatenate([agents, self._bystanders()])
-        shown = [bounding_box(obstacle)[None] for obstacle in self.obstacles]
+        shown = [bounding_boxes(self.obstacles, self.dim)]
         shown += [part.bounds[None] for part in (floor, self.timetable) if part]
         self.bounds = _extent([*self._boxes, *shown])
         if floor:
@@ -93,9 +93,7 @@ class ResolvedScenario:
         if self.timetable:
             self.specs = np.concatenate([self.specs, self._people(self.timetable)])
         self.specs["berth"] = self._berths(self.specs)
-        corners = padded(np.concatenate(self._boxes))
-        self.boxes = np.zeros(len(corners), BOX)
-        self.boxes["low"], self.boxes["high"] = corners[:, 0], corners[:, 1]
+        self.boxes = padded(np.concatenate(self._boxes)).reshape(-1, 6).view(BOX)[:, 0]
 
         bodies, fastest = self.specs["body"][:, : self.dim], float(agents["max_step"].max())
         self.dynamics = scenario.dynamics_model()
@@ -291,5 +289,5 @@ class ResolvedScenario:
 
 
 def _extent(boxes: Sequence[Floats]) -> Floats:
-    corners = np.concatenate(boxes)
-    return np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
+    lows, highs = np.concatenate(boxes).transpose(1, 2, 0)
+    return np.array([[low.min() for low in lows], [high.max() for high in highs]])

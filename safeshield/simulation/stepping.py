@@ -14,7 +14,7 @@ from safeshield.simulation.large_worlds import sense_in_shares
 from safeshield.simulation.lidar import Beams, scan_worlds
 from safeshield.simulation.motion import advance_worlds, propose_goals
 from safeshield.simulation.perception import sense_worlds
-from safeshield.simulation.planning.waypoints import follow_routes, observe_obstacles
+from safeshield.simulation.planning.nearest_obstacles import observe_obstacles
 from safeshield.simulation.starts.placement import renew_goals
 from safeshield.simulation.state import SimulatorState
 
@@ -55,7 +55,7 @@ def sense(state: SimulatorState, block: Block, observations: NDArray[np.float32]
         sense_in_shares(block, specs[0], rules, sensor, observations[0])
         return
     tables: Any = block.worlds, block.bodies, block.trips, specs
-    rest = rules, sensor, noises, state.grid(), observations
+    rest: Any = rules, sensor, noises, state.grid(), observations
     while not sense_worlds(*tables, block.pages, block.links, *rest):
         block.enlarge()
 
@@ -92,7 +92,7 @@ def guide(
         near, work = engine.obstacles, engine.workspace()
         observe_obstacles(*some, near, engine.vertices, work, state.view, state.dim, out)
         if planner:
-            follow_routes(*some, block.trips, planner.roadmap, planner.solids, planner.to_go, out)
+            planner.guide(block, some[0], out)
 
     run_all(show, state.blocks, state.threads)
 

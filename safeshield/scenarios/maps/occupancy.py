@@ -65,7 +65,7 @@ class OccupancyMap(Spec):
         rim = enclosure(np.zeros(2), np.array(self.size, float), _RIM / self.resolution)
         corners = [*np.reshape(self.boxes, (-1, 2, 2)), *(wall.vertices[::2] for wall in rim)]
         if self.origin[2] == 0:
-            return [Polytope.box(*box) for box in self._in_world(np.array(corners))]
+            return Polytope._boxes(*self._in_world(np.array(corners)).swapaxes(0, 1))
         rings = np.reshape(corners, (-1, 4))[:, [[0, 1], [2, 1], [2, 3], [0, 3]]]
         return [Polytope.from_vertices(ring) for ring in self._in_world(rings)]
 

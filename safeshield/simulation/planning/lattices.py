@@ -12,7 +12,8 @@ from safeshield._compile import Table
 from safeshield.audit.solids import Solids
 from safeshield.geometry.table import padded
 from safeshield.scenarios.resolved import ResolvedScenario
-from safeshield.simulation.planning.waypoints import LATTICE, price_edges
+from safeshield.simulation.planning.edges import EDGE, link_nodes
+from safeshield.simulation.planning.roadmap import LATTICE, Roadmap
 
 _USUAL_NODES = 60_000  # It bounds the time of one search.
 _MOST_NODES = 500_000  # For a floor plan whose doors a coarser lattice misses.
@@ -69,15 +70,13 @@ def build_graph(
         low, shape = resolved.bounds.mean(axis=0) - halves * side, tuple(2 * halves.astype(int) + 1)
     lattice, least = np.zeros(1, LATTICE), radius + attempt.margin
     lattice[0] = padded(low), side, (*shape, 1)[:3], max(radius, least / _TIGHT), resolved.dim
-    numbers = np.arange(math.prod(shape)).reshape(shape)
-    pairs = np.concatenate([_pairs(numbers, move) for move in _moves(resolved.dim)])
-    if attempt.side is None:
-        pairs = pairs[~resolved.blocked.T.ravel()[pairs].any(axis=1)]
-    costs = np.empty(len(pairs))
-    price_edges(lattice, solids, least, pairs, costs)
-    pairs, costs = pairs[np.isfinite(costs)].astype(np.int32), costs[np.isfinite(costs)]
-    half = csr_array((costs, tuple(pairs.T)), shape=(numbers.size, numbers.size))
-    return lattice, half + half.T
+    size, moves = math.prod(shape), _moves(resolved.dim)
+    free = np.ones(size, bool) if attempt.side else ~resolved.blocked.T.ravel()
+    starts, room = np.zeros(size + 1, np.int32), size * len(moves)
+    roadmap = Roadmap(lattice, starts, np.empty(room, np.int32), np.empty(room))
+    edges = link_nodes(roadmap, solids, least, free, moves, np.zeros(len(moves), EDGE))
+    rows = roadmap.costs[:edges], roadmap.targets[:edges], starts
+    return lattice, csr_array(rows, shape=(size, size))
 
 
 def by_length(lattice: Table, graph: csr_array) -> csr_array:
@@ -92,12 +91,7 @@ def _radius(resolved: ResolvedScenario) -> float:
     return float(resolved.specs["body"][: resolved.n_agents].max())
 
 
-def _moves(dim: int) -> list[tuple[int, ...]]:
-    """The offsets to a node's neighbours, one of each opposite pair."""
-    return [move for move in itertools.product((-1, 0, 1), repeat=dim) if move > (0,) * dim]
-
-
-def _pairs(numbers: NDArray[np.int64], move: tuple[int, ...]) -> NDArray[np.int64]:
-    cuts = {-1: slice(1, None), 0: slice(None), 1: slice(None, -1)}
-    ends = (numbers[tuple(cuts[sign * m] for m in move)].ravel() for sign in (1, -1))
-    return np.column_stack(list(ends))
+def _moves(dim: int) -> NDArray[np.int64]:
+    """The offsets to a node's neighbours, in the order of their numbers."""
+    moves = itertools.product((-1, 0, 1), repeat=dim)
+    return np.array([(*move, 0)[:3] for move in moves if any(move)], np.int64)

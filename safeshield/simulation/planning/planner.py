@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 
 from safeshield._checks import Floats
 from safeshield._compile import Table
@@ -15,10 +15,13 @@ from safeshield.audit.solids import Solids
 from safeshield.errors import InputError
 from safeshield.scenarios.resolved import GOAL, START, ResolvedScenario
 from safeshield.scenarios.validation import place
+from safeshield.simulation.block import Block
 from safeshield.simulation.planning.bevels import ROUNDNESS, bevelled
 from safeshield.simulation.planning.lattices import Attempt, attempts, build_graph, by_length
+from safeshield.simulation.planning.roadmap import Ground, Roadmap, join_points, mark_roomy
+from safeshield.simulation.planning.search import search_from
 from safeshield.simulation.planning.taut_paths import GROWTH, shorten_to_taut
-from safeshield.simulation.planning.waypoints import Roadmap, join_points, mark_roomy
+from safeshield.simulation.planning.waypoints import follow_routes, new_outlooks
 
 _SPARE_BYTES = 1 << 27  # For routes that nobody follows now, but somebody may again.
 _MAX_BYTES = 1 << 33
@@ -49,6 +52,8 @@ class Planner:
         routes = min(nodes, needed + _SPARE_BYTES // (4 * nodes))
         self.to_go = np.empty((0, nodes), np.float32)
         self._capacity, self._routes = routes, dict[int, int]()
+        self._ground = Ground.of(self.solids, self.roadmap.lattice)
+        self._outlooks = new_outlooks((n_worlds, resolved.n_agents))
 
     def plan(self, bodies: Table, trips: Table) -> None:
         """Give a route to each trip that has none. Both have shape (worlds, agents)."""
@@ -68,6 +73,11 @@ class Planner:
         goals = np.maximum(nodes[1], 0).tolist()
         self._search(set(goals), in_use=trips["route"])
         trips["route"][where] = [self._routes[goal] for goal in goals]
+
+    def guide(self, block: Block, chosen: NDArray[np.bool_], shown: NDArray[np.float32]) -> None:
+        """Set the waypoints in those of a block's worlds that are chosen, and show them."""
+        own = block.bodies, block.trips, *(table[block.span] for table in self._outlooks)
+        follow_routes(chosen, *own, self.roadmap, self._ground, self.to_go, shown)
 
     def route_costs(self, bodies: Table, trips: Table) -> Floats:
         """The cost of each agent's route from where it is, in metres of uncramped way."""
@@ -90,10 +100,11 @@ class Planner:
         )
         if (graph := self._graph_by_length) is not None:
             roadmap = self.roadmap._replace(costs=graph.data)
+            to_go = np.empty((1, len(self._usable)), np.float32)
             goals = {row: goal for goal, row in self._routes.items()}
             bent = lengths > (1 + 1e-9) * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
             for row in np.unique(routes[bent]).tolist():
-                to_go = dijkstra(graph, indices=[goals[row]]).astype(np.float32)
+                search_from(roadmap, [goals[row]], list(to_go))
                 some = np.flatnonzero(bent & (routes == row))
                 found, own = lengths[some], (0 * some, ends[some], radii[some])
                 shorten_to_taut(roadmap, self._bevelled, to_go, *own, path, found)
@@ -123,8 +134,9 @@ class Planner:
             )
             grown[: len(self.to_go)], self.to_go = self.to_go, grown
         free = sorted(set(range(len(self.to_go))) - set(self._routes.values()))
-        for goal, row in zip(missing, free, strict=False):
-            self.to_go[row], self._routes[goal] = dijkstra(self._graph, indices=goal), row
+        free = free[: len(missing)]
+        search_from(self.roadmap, missing, [self.to_go[row] for row in free], self._threads)
+        self._routes.update(zip(missing, free, strict=True))
 
     def _choose_lattice(self) -> None:
         """The first on which every agent has a way. If there is none, `plan` will say whose."""

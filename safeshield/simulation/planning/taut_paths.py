@@ -7,7 +7,7 @@ from safeshield._checks import Floats
 from safeshield._compile import entry, kernel, subroutine
 from safeshield.audit.solids import Solids
 from safeshield.geometry.vectors import Vec, norm, put, unit, vec
-from safeshield.simulation.planning.waypoints import Roadmap, join, next_node, node_point, sees
+from safeshield.simulation.planning.roadmap import Roadmap, join, next_node, node_point, sees
 
 _HALVINGS = 8
 _ROUNDS = 2

@@ -1,145 +1,147 @@
-"""Kernels for scenes with obstacles: the roadmap's edges, waypoints, and the nearest obstacles."""
+"""Gives each agent a waypoint: the last point of its route that it can go straight to."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel, record, subroutine
-from safeshield.audit.solids import Solids, is_clear
-from safeshield.geometry.convex import Polytopes, nearest, place
-from safeshield.geometry.obstacles import Obstacles, listed_near
-from safeshield.geometry.vectors import ONES, ZERO, Vec, dot, largest, norm, put, vec
-from safeshield.shield.records import Workspace
-from safeshield.simulation.observation import OBSTACLE_SLOTS, obstacle_slot, write_vector
+from safeshield._prefetch import prefetch
+from safeshield.audit.solids import blocks
+from safeshield.geometry.vectors import Vec, norm, put, vec
+from safeshield.simulation.observation import write_vector
+from safeshield.simulation.planning.fans import (
+    FAN,
+    LANES,
+    ROOM,
+    add_to_fan,
+    begin_fan,
+    first_crossing,
+    list_obstacles,
+)
+from safeshield.simulation.planning.roadmap import (
+    COMFORT,
+    SLIM,
+    Ground,
+    Roadmap,
+    join,
+    likeliest_node,
+    next_node,
+    node_point,
+    sees,
+)
 
-LATTICE = record(low=3, side=float, nodes=(int, 3), radius=float, dim=int)
-
-_COMFORT = 1.75  # Routes keep this many radii from obstacles where they can,
-_CRAMPED = 1.5  # and where they cannot, a metre counts as this many.
-_SLIM = 0.7  # An agent that leans on a wall must still see the nodes beside it.
 _MAX_HOPS = 48
-_LOST_WIDTH = 16  # Nodes along each side of the square that a lost agent searches.
+_GOAL, _AGENT = -1, -2  # In place of a node.
+_FORESIGHT = 3  # Hops for which a route is taken to go straight on, to ask memory in time.
+
+OUTLOOK = record(
+    goal=3,
+    joined=int,  # The node at which the agent last joined its route to that goal.
+    walked=int,  # How many points from there on are in the agent's fans,
+    ahead=int,  # and the node of the last, or `_GOAL`.
+)
+"""What an agent has looked at. It only saves time, and holds in any episode."""
+
+FANS = 2 + _MAX_HOPS // LANES
+"""Of each agent: those along its route, and last the one with just its goal."""
 
 
-class Roadmap(NamedTuple):
-    """A lattice, and its edges as a sparse matrix in compressed rows."""
-
-    lattice: Table
-    starts: NDArray[np.int32]
-    targets: NDArray[np.int32]
-    costs: Floats
+def new_outlooks(shape: tuple[int, int]) -> tuple[Table, Table]:
+    """An `OUTLOOK` and its rows of `FAN` for each agent."""
+    outlooks = np.zeros(shape, OUTLOOK)
+    outlooks["goal"] = math.nan
+    return outlooks, np.zeros((*shape, FANS), FAN)
 
 
 @kernel
-def node_point(lattice: Record, node: int) -> Vec:
-    ny, nz = lattice.nodes[1], lattice.nodes[2]
-    where = Vec(float(node // (ny * nz)), float(node // nz % ny), float(node % nz))
-    return vec(lattice.low) + where * lattice.side
+def _point(outlook: Record, node: int, roadmap: Roadmap) -> Vec:
+    return vec(outlook.goal) if node == _GOAL else node_point(roadmap.lattice[0], node)
 
 
 @kernel
-def sees(solids: Solids, start: Vec, end: Vec, radius: float) -> bool:
-    return is_clear(solids, (start.x, start.y, start.z), (end.x, end.y, end.z), radius)
-
-
-@entry
-def price_edges(
-    lattices: Table, solids: Solids, least: float, pairs: NDArray[np.int64], costs: Floats
-) -> None:
-    """The cost of going between each pair of nodes, or infinity if ``least`` does not pass."""
-    lattice = lattices[0]
-    for i in range(len(pairs)):
-        a, b = node_point(lattice, pairs[i, 0]), node_point(lattice, pairs[i, 1])
-        costs[i] = norm(b - a)
-        if not sees(solids, a, b, _COMFORT * lattice.radius):
-            costs[i] *= _CRAMPED if sees(solids, a, b, least) else math.inf
+def _walk(outlook: Record, fan: Record, roadmap: Roadmap, to_go: NDArray[np.float32]) -> None:
+    """Put the next points of the route into a fan."""
+    begin_fan(fan, node_point(roadmap.lattice[0], outlook.ahead))
+    while fan.count < LANES and outlook.walked <= _MAX_HOPS and outlook.ahead != _GOAL:
+        node = next_node(roadmap, outlook.ahead, to_go) if outlook.walked else outlook.joined
+        stride = _FORESIGHT * (node - outlook.ahead)
+        soon = roadmap.starts[min(max(node + stride, 0), len(to_go))]
+        prefetch(roadmap.starts, node + 2 * stride, 1)
+        prefetch(to_go, node + stride, 1)
+        prefetch(roadmap.targets, soon, LANES)
+        prefetch(roadmap.costs, soon, LANES)
+        outlook.ahead = _GOAL if outlook.walked > 0 and node == outlook.ahead else node
+        outlook.walked += 1
+        add_to_fan(fan, outlook.ahead, _point(outlook, outlook.ahead, roadmap))
 
 
 @subroutine
-def join(
-    roadmap: Roadmap, solids: Solids, point: Vec, to_go: NDArray[np.float32], lost: bool
+def _first_hidden(
+    outlook: Record, fan: Record, before: int, position: Vec, roadmap: Roadmap, ground: Ground
 ) -> int:
-    """The best of the visible nodes around ``point`` by ``to_go``, or -1 if there is none.
-
-    Args:
-        lost: Whether to look farther at need, for an agent in a gap that the lattice misses.
-    """
-    lattice = roadmap.lattice[0]
-    where = (point - vec(lattice.low)) / lattice.side
-    best, least = -1, math.inf
-    for width in (2, 4, _LOST_WIDTH):
-        for corner in range(width**lattice.dim):
-            node = 0
-            for axis in range(3):
-                offset = corner // width**axis % width - (width // 2 - 1)
-                index = min(max(math.floor(where[axis]) + offset, 0), lattice.nodes[axis] - 1)
-                node = node * lattice.nodes[axis] + index
-            there = node_point(lattice, node)
-            cost = to_go[node] + _CRAMPED * norm(there - point)
-            if cost < least and sees(solids, point, there, _SLIM * lattice.radius):
-                best, least = node, cost
-        if best >= 0 or (width == 4 and not (lost and lattice.dim == 2)):
-            break
-    return best
-
-
-@entry
-def mark_roomy(solids: Solids, points: Floats, radius: float, roomy: NDArray[np.bool_]) -> None:
-    for i in range(len(points)):
-        roomy[i] = sees(solids, vec(points[i]), vec(points[i]), radius)
-
-
-@entry
-def join_points(
-    roadmap: Roadmap,
-    solids: Solids,
-    points: Floats,
-    usable: NDArray[np.float32],
-    nodes: NDArray[np.int64],
-) -> None:
-    """The nearest visible node of each point, among those where ``usable`` is zero."""
-    for i in range(len(points)):
-        nodes[i] = join(roadmap, solids, vec(points[i]), usable, False)
-
-
-@kernel
-def next_node(roadmap: Roadmap, node: int, to_go: NDArray[np.float32]) -> int:
-    best, least = node, math.inf
-    for edge in range(roadmap.starts[node], roadmap.starts[node + 1]):
-        other = roadmap.targets[edge]
-        if to_go[other] < to_go[node] and to_go[other] + roadmap.costs[edge] < least:
-            best, least = int(other), to_go[other] + roadmap.costs[edge]
-    return best
+    """The first lane of a fan that is out of sight, or its count. Node ``before`` precedes it."""
+    lattice, solids, first = roadmap.lattice[0], ground.solids, int(fan.count)
+    comfort, close = COMFORT * lattice.radius, max(4.0 * lattice.radius, 0.5 * lattice.side)
+    list_obstacles(fan, position, ground, comfort)
+    listed, start = fan.found <= ROOM, (position.x, position.y, position.z)
+    for k in range(fan.found if listed else 1):
+        leaf = solids.nodes[fan.leaves[k]]
+        lane = first_crossing(fan, position, leaf, comfort, ground.slant) if listed else 0
+        if lane >= first:
+            continue
+        node = fan.nodes[lane - 1] if lane else before
+        last = position if node == _AGENT else _point(outlook, node, roadmap)
+        while lane < first:
+            # Close by, a tight view will do, or an agent in a narrow place has nowhere to aim.
+            tight = before != _GOAL and norm(last - position) < close
+            radius = SLIM * lattice.radius if tight else comfort
+            last = _point(outlook, fan.nodes[lane], roadmap)
+            if listed:
+                hidden = blocks(solids, leaf, start, (last.x, last.y, last.z), radius)
+            else:
+                hidden = not sees(solids, position, last, radius)
+            first, lane = lane if hidden else first, lane + 1
+    return first
 
 
 @kernel
 def _waypoint(
-    roadmap: Roadmap, solids: Solids, position: Vec, goal: Vec, to_go: NDArray[np.float32]
+    outlook: Record,
+    fans: Table,
+    position: Vec,
+    goal: Vec,
+    roadmap: Roadmap,
+    ground: Ground,
+    to_go: NDArray[np.float32],
 ) -> Vec:
     """The goal if it is in plain sight, and otherwise the last such node on the way to it."""
-    lattice = roadmap.lattice[0]
-    comfort = _COMFORT * lattice.radius
+    lattice, direct = roadmap.lattice[0], fans[FANS - 1]
+    if vec(outlook.goal) != goal:
+        put(outlook.goal, goal)
+        outlook.joined = -1
+        begin_fan(direct, goal)
+        add_to_fan(direct, _GOAL, goal)
     near = norm(goal - position) < _MAX_HOPS * lattice.side
-    if near and sees(solids, position, goal, comfort):
+    if near and _first_hidden(outlook, direct, _GOAL, position, roadmap, ground) > 0:
         return goal
-    node = join(roadmap, solids, position, to_go, True)
-    if node < 0:
-        return goal
-    waypoint = node_point(lattice, node)
-    for _ in range(_MAX_HOPS):
-        following = next_node(roadmap, node, to_go)
-        there = goal if following == node else node_point(lattice, following)
-        # Close by, a tight view will do: otherwise an agent in a narrow place has nowhere to aim.
-        close = norm(waypoint - position) < max(4.0 * lattice.radius, 0.5 * lattice.side)
-        if not sees(solids, position, there, _SLIM * lattice.radius if close else comfort):
-            break
-        if following == node:
-            return goal
-        node, waypoint = following, there
-    return waypoint
+    node, last = likeliest_node(lattice, position, to_go), _AGENT
+    for is_sure in (False, True):
+        node = join(roadmap, ground.solids, position, to_go, True) if is_sure else node
+        if node < 0:
+            continue
+        if node != outlook.joined:
+            outlook.joined, outlook.ahead, outlook.walked = node, node, 0
+        for k in range(FANS - 1):
+            if k * LANES == outlook.walked:
+                _walk(outlook, fans[k], roadmap, to_go)
+            seen = _first_hidden(outlook, fans[k], last, position, roadmap, ground)
+            last = int(fans[k].nodes[seen - 1]) if seen else last
+            if seen < LANES or last == _GOAL:
+                break
+        if last != _AGENT:
+            return _point(outlook, last, roadmap)
+    return goal
 
 
 @entry
@@ -147,8 +149,10 @@ def follow_routes(
     chosen: NDArray[np.bool_],
     bodies: Table,
     trips: Table,
+    outlooks: Table,
+    fans: Table,
     roadmap: Roadmap,
-    solids: Solids,
+    ground: Ground,
     to_go: NDArray[np.float32],
     observations: NDArray[np.float32],
 ) -> None:
@@ -156,62 +160,7 @@ def follow_routes(
     for w in range(len(bodies)):
         for i in range(observations.shape[1] * chosen[w]):
             trip, position = trips[w, i], vec(bodies[w, i].position)
-            waypoint = _waypoint(roadmap, solids, position, vec(trip.goal), to_go[trip.route])
+            goal, costs = vec(trip.goal), to_go[trip.route]
+            waypoint = _waypoint(outlooks[w, i], fans[w, i], position, goal, roadmap, ground, costs)
             put(trip.waypoint, waypoint)
             write_vector(observations[w, i], 0, waypoint - position, roadmap.lattice[0].dim)
-
-
-@kernel
-def _slot_vector(out: NDArray[np.float32], slot: int, dim: int) -> Vec:
-    at = obstacle_slot(slot, dim)
-    return Vec(out[at] + 0.0, out[at + 1] + 0.0, out[at + 2] + 0.0 if dim == 3 else 0.0)
-
-
-@kernel
-def show_obstacles(
-    out: NDArray[np.float32],
-    position: Vec,
-    obstacles: Obstacles,
-    polytopes: Polytopes,
-    convex: Record,
-    view: float,
-    dim: int,
-) -> None:
-    """Write the nearest point of each of the nearest obstacles within ``view``, in order."""
-    shown = 0
-    start, stop = listed_near(obstacles, position)
-    for member in range(start, stop):
-        place(convex, obstacles.sets[obstacles.members[member]], position, ONES)
-        if norm(vec(convex.center)) > convex.extent + view:
-            continue
-        offset = nearest(convex, polytopes, ZERO)[0]
-        if largest(offset) == 0.0 or norm(offset) > view:
-            continue
-        slot, shown = shown, min(shown + 1, OBSTACLE_SLOTS)
-        while slot > 0:
-            before = _slot_vector(out, slot - 1, dim)
-            if dot(before, before) <= dot(offset, offset):
-                break
-            if slot < OBSTACLE_SLOTS:
-                write_vector(out, obstacle_slot(slot, dim), before, dim)
-            slot -= 1
-        if slot < OBSTACLE_SLOTS:
-            write_vector(out, obstacle_slot(slot, dim), offset, dim)
-
-
-@entry
-def observe_obstacles(
-    chosen: NDArray[np.bool_],
-    bodies: Table,
-    obstacles: Obstacles,
-    vertices: Floats,
-    work: Workspace,
-    view: float,
-    dim: int,
-    observations: NDArray[np.float32],
-) -> None:
-    polytopes, convex = Polytopes(vertices, work.planes), work.constraints[0].convex
-    for w in range(len(bodies)):
-        for i in range(observations.shape[1] * chosen[w]):
-            position = vec(bodies[w, i].position)
-            show_obstacles(observations[w, i], position, obstacles, polytopes, convex, view, dim)

@@ -57,7 +57,7 @@ def steps_for_routes(state: SimulatorState, chosen: Flags) -> Floats:
 def _place(state: SimulatorState, placement: Placement, chosen: Flags) -> None:
     span, resolved, headings = placement
     tables: Any = state.worlds[span], state.bodies[span], state.trips[span]
-    rest = resolved.specs, resolved.boxes, state.solids, state.rules, state.grid()
+    rest: Any = resolved.specs, resolved.boxes, state.solids, state.rules, state.grid()
     end, stuck = place_worlds(*tables, *rest)
     if stuck != PLACED:
         raise InputError(
