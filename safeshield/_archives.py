@@ -43,6 +43,14 @@ def check_size(claimed: int, limit: int) -> None:
         )
 
 
+def check_magnitude(name: str, array: Any, infinite: bool = False) -> None:
+    """Refuse numbers so large that sums and products of them would overflow."""
+    if array.dtype.kind == "f":
+        sizes = np.abs(array[np.isfinite(array)] if infinite else array)
+        if (sizes > np.finfo(np.float32).max).any():
+            raise InputError(f"{name} holds a number that is infinite or above 3e38.")
+
+
 def _claimed(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     npy = np.lib.format
     with archive.open(member) as stream:

@@ -6,6 +6,7 @@ from pathlib import Path
 from safeshield.errors import InputError
 
 _MAX_BYTES = 64 << 20
+_MAX_LINE = 50_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,6 +22,8 @@ def read_text(path: Path) -> str:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"Cannot read {str(path)!r:.200}: no file can have that name.") from None
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {_MAX_BYTES >> 20} MiB.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
@@ -34,3 +37,14 @@ def read_text(path: Path) -> str:
             f"{path}, line {line}: this is not Unicode text. Save it as UTF-8."
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_lines(path: Path) -> list[tuple[int, str]]:
+    """The lines of a table, each with its number."""
+    lines = list(enumerate(read_text(path).split("\n"), 1))
+    for number, line in lines:
+        if len(line) > _MAX_LINE:
+            raise InputError(
+                f"{path}, line {number} has {len(line):,} characters; the limit is {_MAX_LINE:,}."
+            )
+    return lines

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from safeshield._archives import DAMAGE, open_arrays
+from safeshield._archives import DAMAGE, check_magnitude, open_arrays
 from safeshield._checks import Floats, amount, choice, dimension, finite, floats, whole
 from safeshield._files import write_atomically
 from safeshield.errors import InputError
@@ -28,6 +28,7 @@ VERSION = 2  # A policy with no task and no lidar is still written as version 1.
 POLICY_FILE = "policy.npz"
 INPUTS = "goal_frame", "raw", "lidar"
 MOST_BYTES = 512 << 20
+_LEAST_SCALE = 1e-38  # Dividing by less could overflow.
 
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "tanh": np.tanh,
@@ -130,6 +131,8 @@ class Network(Trained):
         given = self.arrays
         if (version := whole("version", given["version"].item())) > VERSION:
             raise InputError(f"It has version {version}, but this release reads up to {VERSION}.")
+        for key, array in given.items():
+            check_magnitude(key, array, infinite=key == "limit")
         inputs = choice("inputs", given["inputs"].item(), INPUTS)
         dim = dimension("An action", given["dim"].item())
         self._mean = finite(
@@ -138,7 +141,7 @@ class Network(Trained):
         super().__init__(name, inputs, len(self._mean), dim, given)
         self._scale = finite("scale", given["scale"], self.size)
         self._limit = float(floats("limit", given["limit"]).item())
-        if not (self._scale.all() and self._limit > 0):
+        if not ((abs(self._scale) > _LEAST_SCALE).all() and self._limit > 0):
             raise InputError("scale must hold no zero, and limit must be above 0.")
         self._layers, width = [], self.size
         for i, activation in enumerate(np.ravel(given["activations"]).tolist()):

@@ -1,16 +1,16 @@
 """The map and problem files of the MovingAI benchmarks (movingai.com/benchmarks/formats.html)."""
 
+import os
 import re
 from pathlib import Path, PureWindowsPath
 
-from safeshield._text import read_text
+from safeshield._text import read_lines, read_text
 from safeshield.errors import InputError
 from safeshield.scenarios import grid_maps
 from safeshield.scenarios.scenario import Scenario
 from safeshield.scenarios.specs import MAX_AGENTS
 
 _HEADER = re.compile(r"(type|height|width)\s+(\S+)|map|", re.IGNORECASE)
-_PROBLEM = re.compile(r"\S+\s+(.+?)((?:\s+\S+){6})\s+\S+")  # A map's name may hold spaces.
 
 
 def read_map(path: Path) -> tuple[str, ...]:
@@ -45,8 +45,7 @@ def read_map(path: Path) -> tuple[str, ...]:
 
 def read_scen(path: Path, base: Scenario) -> Scenario:
     """``base`` on the map of a ``.scen`` file, with an agent for each problem."""
-    lines = list(enumerate((line.strip() for line in read_text(path).split("\n")), 1))
-    lines = [(number, line) for number, line in lines if line]
+    lines = [(number, line.strip()) for number, line in read_lines(path) if line.strip()]
     if lines and lines[0][1].lower().startswith("version"):
         if lines[0][1][len("version") :].strip() not in ("1", "1.0"):
             raise InputError(f"{path} says {lines[0][1]!r:.40}, but only version 1 is known.")
@@ -78,12 +77,13 @@ def read_scen(path: Path, base: Scenario) -> Scenario:
 
 
 def _problem(line: str, where: str) -> tuple[str, list[int]]:
-    if not (match := _PROBLEM.fullmatch(line)):
+    fields = line.split(maxsplit=1)[-1].rsplit(maxsplit=7)  # A map's name may hold spaces.
+    if len(fields) < 8:
         raise InputError(
             f"{where}: a problem has nine fields (bucket, map, width, height, start x, start y, "
             f"goal x, goal y, length), got {line!r:.60}."
         )
-    return match[1].strip('"'), [_whole(field, where) for field in match[2].split()]
+    return fields[0].strip('"'), [_whole(field, where) for field in fields[1:7]]
 
 
 def _check_problem(
@@ -105,9 +105,11 @@ def _find_map(scen: Path, name: str) -> Path:
     """The map as it is named, or else without its folder, beside the ``.scen`` file."""
     named = PureWindowsPath(name)  # Which reads both kinds of slash.
     for candidate in (scen.parent / named.as_posix(), scen.parent / named.name):
-        if candidate.is_file():
+        if os.path.isfile(candidate):  # noqa: PTH113, as it never raises.
             return candidate
-    raise InputError(f"{scen} needs the map {named.name}, which is not in {scen.parent.resolve()}.")
+    raise InputError(
+        f"{scen} needs the map {named.name:.200}, which is not in {scen.parent.resolve()}."
+    )
 
 
 def _whole(text: str, where: str) -> int:

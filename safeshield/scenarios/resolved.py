@@ -223,7 +223,9 @@ class ResolvedScenario:
         if isinstance(groups, int):  # They roam wherever agents start and end.
             low, high = _extent(self._boxes)
             middle, half = tuple((low + high) / 2), tuple((high - low) / 2 + SPACING)
-            roaming = Bystanders(start=middle, goal=middle, start_spread=half, goal_spread=half)
+            roaming = Bystanders.model_construct(  # A scene may be wider than a user may ask for.
+                start=middle, goal=middle, start_spread=half, goal_spread=half
+            )
             groups = (roaming,) * groups
         specs = self._sized(sum(group.count for group in groups), per_agent=False)
         self._assign(specs, groups, "bystanders")

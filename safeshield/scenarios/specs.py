@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from safeshield.errors import InputError
 from safeshield.geometry.polygons import Polygon, check_hull, dent
@@ -12,6 +12,8 @@ from safeshield.geometry.sets import Ellipsoid, Polytope
 MAX_AGENTS = 100_000
 MAX_SIGHTINGS = 2_000_000
 _FARTHEST = 1e9  # Metres. Beyond it, positions round by more than the default margin.
+_LEAST = 1e-30  # Of a length or a rate. Smaller ones overflow whatever is divided by them.
+_LAST_FRAME = 1e20  # Unix time in nanoseconds is less.
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -20,8 +22,14 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _not_tiny(value: float) -> float:
+    if value < _LEAST:
+        raise ValueError(f"Input should be at least {_LEAST:g}")
+    return value
+
+
 _Number = BeforeValidator(_not_a_flag)
-Length = Annotated[float, _Number, Field(gt=0, le=_FARTHEST)]
+Length = Annotated[float, _Number, Field(gt=0, le=_FARTHEST), AfterValidator(_not_tiny)]
 Amount = Annotated[float, _Number, Field(ge=0, le=_FARTHEST)]
 Count = Annotated[int, _Number, Field(ge=1, le=10**9)]
 Coordinates = Annotated[
@@ -30,7 +38,8 @@ Coordinates = Annotated[
 ]
 SemiAxes = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
 _Place = Annotated[float, Field(ge=-_FARTHEST, le=_FARTHEST)]
-Sighting = tuple[float, float, _Place, _Place]
+_Label = Annotated[float, Field(ge=-_LAST_FRAME, le=_LAST_FRAME)]
+Sighting = tuple[_Label, float, _Place, _Place]
 """A frame, a person's number, and their x and y."""
 
 

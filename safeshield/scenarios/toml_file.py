@@ -1,5 +1,6 @@
 """Scenario files: a `Scenario` in TOML, with its settings grouped into tables."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -34,12 +35,21 @@ TABLES = {
     ],
 }
 
+# tomllib's time grows with the square of the number of parts in a key.
+_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_PART}\.){{100}}", re.MULTILINE)
+_BEYOND_FLOATS = re.compile(r"(?<![\w.])(?:\d[\d_]{300}|0x\w{250})")
+
 
 def read_document(path: Path, newest: int) -> dict[str, Any]:
     """A TOML file's content without its ``version``, which is 1 unless it says otherwise."""
+    if _DEEP_KEY.search(text := read_text(path)):
+        raise InputError(f"{path} has a key with 100 dots or more.")
+    if _BEYOND_FLOATS.search(text):
+        raise InputError(f"{path} has a number with hundreds of digits.")
     try:
-        document = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     if not document:
         raise InputError(f"{path} is empty: it has no settings.")

@@ -40,7 +40,7 @@ class Uniform:
 
     def __post_init__(self) -> None:
         ends = self.low, self.high
-        real = all(isinstance(end, numbers.Real) and math.isfinite(end) for end in ends)
+        real = all(isinstance(end, numbers.Real) and abs(end) < math.inf for end in ends)
         if not (real and self.low <= self.high):
             raise InputError(
                 f"Uniform takes two finite numbers, the lower first, got {ends!r:.60}."

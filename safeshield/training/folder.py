@@ -7,7 +7,9 @@ import platform
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from safeshield import __version__
 from safeshield._files import PARTIAL, publish_folder, write_atomically
@@ -21,6 +23,30 @@ SETTINGS_FILE, SUMMARY_FILE, REPLAY_FILE = "run.json", "summary.json", "replay.p
 
 _LOCK = ".lock"
 _PACKAGES = "numpy", "numba", "gymnasium", "torch", "stable-baselines3", "ray"
+
+
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(strict=True)
+
+
+class _StoredRecipe(_Strict):
+    scenes: list[dict[str, Any]]
+    hyperparameters: dict[str, Any] = {}
+
+
+class _Settings(_Strict):
+    recipe: _StoredRecipe
+
+
+class _Summary(_Strict):
+    agent_steps: _Count
+    collisions: _Count
+    interventions: _Count
+    seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)]
+    latest: dict[str, float]
 
 
 class RunFolder:
@@ -39,7 +65,7 @@ class RunFolder:
         return False
 
     def stored_recipe(self) -> dict[str, Any]:
-        return dict(_read_json(self.path / SETTINGS_FILE, "recipe")["recipe"])
+        return dict(_read_json(self.path / SETTINGS_FILE, _Settings)["recipe"])
 
     def latest(self) -> Path | None:
         """The newest checkpoint."""
@@ -117,23 +143,27 @@ class RunFolder:
 
 
 def read_summary(checkpoint: Path) -> dict[str, Any]:
-    keys = "agent_steps", "collisions", "interventions", "seconds", "latest"
-    return _read_json(checkpoint / SUMMARY_FILE, *keys)
+    return _read_json(checkpoint / SUMMARY_FILE, _Summary)
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:
     write_atomically(path, json.dumps({"version": VERSION} | content, indent=2).encode() + b"\n")
 
 
-def _read_json(path: Path, *keys: str) -> dict[str, Any]:
+def _read_json(path: Path, form: type[_Strict]) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        content = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     version = content.pop("version", None) if isinstance(content, dict) else None
     if version not in range(1, VERSION + 1):
         raise InputError(f"{path} has version {version!r}, but this release reads up to {VERSION}.")
-    for key in keys:
-        if key not in content:
-            raise InputError(f"{path} is damaged: it has no {key!r}.")
+    try:
+        form.model_validate(content)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"]))
+        cause = f"it has no {key!r}" if fault["type"] == "missing" else f"{key}: {fault['msg']}"
+        raise InputError(f"{path} is damaged: {cause}.") from None
     return dict(content)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from safeshield._archives import DAMAGE, open_arrays
+from safeshield._archives import DAMAGE, check_magnitude, open_arrays
 from safeshield._checks import dimension, finite
 from safeshield.errors import InputError
+from safeshield.evaluation.metrics import number
 from safeshield.evaluation.recordings.episode import SHAPES, Episode
 from safeshield.evaluation.recordings.extras import Extras
 from safeshield.geometry.sets import checked_sets
@@ -26,6 +27,7 @@ SUFFIX = ".npz"
 FORMAT, VERSION = "safeshield-recording", 1
 _ABOUT = {"scenario", "policy", "seed", "settings"}
 _MOST_BYTES = 8 << 30
+_MAY_BE_INFINITE = "/clearance", "/shortest", "/cells"
 
 
 class _Header(BaseModel):
@@ -68,7 +70,8 @@ def read(source: str | os.PathLike[str]) -> tuple[Stage, list[Episode], dict[str
 
 
 def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
-    fields = json.loads(str(arrays["header"])) if "header" in arrays else None
+    text = str(arrays["header"]) if "header" in arrays else "null"
+    fields = json.loads(text, parse_float=_finite_or_none, parse_constant=_finite_or_none)
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise InputError("This is not a recording. `safeshield evaluate --record` makes one.")
     if fields["version"] != VERSION:
@@ -76,6 +79,9 @@ def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
             f"The recording has version {fields['version']!r}, but this safeshield reads version "
             f"{VERSION}. Upgrade safeshield."
         )
+    arrays = dict(arrays)
+    for key, array in arrays.items():
+        check_magnitude(key, np.asarray(array), infinite=key.endswith(_MAY_BE_INFINITE))
     header, bounds = _Header(**fields), finite("bounds", arrays["bounds"], 2, None)
     dim = dimension("bounds", bounds.shape[1])
     axes = finite("semi_axes", arrays["semi_axes"], None, dim)
@@ -91,9 +97,9 @@ def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
     ]
     extras: dict[str, dict[str, Any]] = {}
     for key in arrays:
-        number, found, name = key.partition("/extras/")
+        index, found, name = key.partition("/extras/")
         if found:
-            extras.setdefault(number, {})[name] = arrays[key]
+            extras.setdefault(index, {})[name] = arrays[key]
     for i, episode in enumerate(episodes):
         own, watched = extras.get(str(i), {}), len(episode.watched)
         episodes[i] = episode.with_extras(Extras.from_arrays(own, stage, episode.steps, watched))
@@ -108,6 +114,10 @@ def _decode(arrays: Any) -> tuple[Stage, list[Episode], dict[str, Any]]:
     ):
         raise ValueError("its episodes have different figures")
     return stage, episodes, header.model_dump(include=_ABOUT)
+
+
+def _finite_or_none(text: str) -> float | None:
+    return number(float(text))
 
 
 def _checked(episode: Episode, stage: Stage) -> Episode:

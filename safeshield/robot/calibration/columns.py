@@ -23,6 +23,7 @@ _STATES = {
 }
 _TIME = "t|ts|time|timestamp|stamp|elapsed|datetime|clock|sec|secs|seconds"
 ROLES = ("time", *_COMMANDS, *_STATES)
+_LONGEST_NAME = 200
 
 _SENT = {"cmd", "command", "commanded", "u", "ctrl", "control", "input"}
 _WISHED = {"des", "desired", "target", "goal", "ref", "sp", "setpoint"}
@@ -51,7 +52,8 @@ class Column(NamedTuple):
 def count_roles(names: Sequence[str], given: Mapping[str, str]) -> int:
     """How much a row looks like the header."""
     plain = [name.casefold() for name in names]
-    known = sum(any(_rank(role, name) for name in names) for role in ROLES)
+    wordy = {name for name in names if any(map(str.isalpha, name[:_LONGEST_NAME]))}
+    known = sum(any(_rank(role, name) for name in wordy) for role in ROLES)
     return known + sum(name.casefold() in plain for name in given.values())
 
 
@@ -60,7 +62,8 @@ def find_columns(names: Sequence[str], given: Mapping[str, str]) -> dict[str, Co
     chosen = {choice("role", role, ROLES): _place(name, names) for role, name in given.items()}
     for role in (role for role in ROLES if role not in given):
         ranks = [0 if i in chosen.values() else _rank(role, n) for i, n in enumerate(names)]
-        best = [i for i, rank in enumerate(ranks) if rank == max(ranks) > 0]
+        top = max(ranks)
+        best = [i for i, rank in enumerate(ranks) if rank == top > 0]
         if len(best) > 1:
             raise InputError(
                 f"Both {names[best[0]]!r} and {names[best[1]]!r} could be the column for {role}. "
@@ -87,6 +90,8 @@ def _place(name: str, names: Sequence[str]) -> int:
 
 def _rank(role: str, name: str) -> int:
     """Zero if a column of that name cannot have the role, and otherwise more for a likelier one."""
+    if len(name) > _LONGEST_NAME:
+        return 0
     words = _split_unit(role, _bare(name))[0]
     core = "_".join(word for word in words if word not in _SENT | _WISHED | _MEASURED)
     sent, wished = bool(_SENT & {*words}), bool(_WISHED & {*words})
@@ -126,7 +131,7 @@ def _split_unit(role: str, name: str) -> tuple[list[str], float | None]:
 
 def _bare(name: str) -> str:
     """Without a unit in brackets."""
-    return re.sub(r"\s*[(\[][^\d()\[\]]*[)\]]$", "", name)
+    return re.sub(r"(?<!\s)\s*[(\[][^\d()\[\]]*[)\]]$", "", name)
 
 
 def _words(name: str) -> list[str]:

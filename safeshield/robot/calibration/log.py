@@ -11,7 +11,7 @@ from safeshield.errors import InputError
 from safeshield.robot.calibration.table import Table, read_table
 
 LEAST_SECONDS, LEAST_RATE = 5.0, 4.0
-_MOST_SECONDS = 3600.0
+_MOST_SECONDS, _MOST_RATE = 3600.0, 20_000.0
 _DISORDER = 1.0  # Seconds by which rows may be out of order, as those of two topics are.
 _EPOCHS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3))  # The size of a Unix time tells its unit.
 _MEANINGS = {
@@ -155,6 +155,11 @@ def _check_timing(path: Path, sent: Floats, times: Floats) -> None:
         )
     if (length := sent[-1] - sent[0]) > _MOST_SECONDS:
         raise InputError(f"{path} covers {length:,.0f} s, but the limit is {_MOST_SECONDS:,.0f} s.")
+    if min(np.median(np.diff(series)) for series in (sent, times)) < 1 / _MOST_RATE:
+        raise InputError(
+            f"{path} has more than {_MOST_RATE:,.0f} rows a second, or most of its rows come in "
+            "bursts. Use the times at which they were measured, or keep fewer."
+        )
     if (rate := 1 / np.median(np.diff(times))) < LEAST_RATE:
         raise InputError(
             f"{path} shows too little: {rate:.2g} positions a second. It needs at least "

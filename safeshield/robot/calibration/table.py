@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from safeshield._checks import Floats
-from safeshield._text import read_text
+from safeshield._text import read_lines
 from safeshield.errors import InputError
 from safeshield.robot.calibration.columns import Column, count_roles, find_columns, is_unit
 
 _SEPARATORS = ",;\t| "
 _TITLE_LINES = 60  # The header is among this many lines.
+_MAX_COLUMNS = 2000
+_LARGEST = 1e20  # Unix time in nanoseconds is less. Larger numbers are damage.
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)")
@@ -32,7 +34,7 @@ class Table(NamedTuple):
 
 def read_table(path: Path, given: Mapping[str, str]) -> Table:
     """The columns that have a role. ``given`` maps roles to the names that the user chose."""
-    lines = [(i, line.strip(" ")) for i, line in enumerate(read_text(path).split("\n"), 1)]
+    lines = [(i, line.strip(" ")) for i, line in read_lines(path)]
     lines = [(i, line) for i, line in lines if line.strip(_SEPARATORS + '"')]
     if not lines:
         raise InputError(f"{path} is empty.")
@@ -50,19 +52,20 @@ def read_table(path: Path, given: Mapping[str, str]) -> Table:
             raise InputError(
                 f"{path}, line {line}: {len(cells)} cells, but the header has {len(header)}."
             )
-        cells += [""] * (len(header) - len(cells))
     columns = find_columns(header, given)
-    points = any("." in cells[column.place] for _, cells in rows for column in columns.values())
+    places = [column.place for column in columns.values()]
+    used = [{at: cells[at] if at < len(cells) else "" for at in places} for _, cells in rows]
+    points = any("." in cell for cells in used for cell in cells.values())
     values = {role: np.empty(len(rows)) for role in columns}
     for role, (place, name, _) in columns.items():
-        for row, (line, cells) in enumerate(rows):
+        for row, cells in enumerate(used):
             try:
                 values[role][row] = (_time if role == "time" else _number)(cells[place], points)
             except ValueError:
                 kind = "a number or an ISO 8601 time" if role == "time" else "a number"
                 raise InputError(
-                    f"{path}, line {line}: {cells[place]!r:.40} in the column {name!r} is not "
-                    f"{kind}."
+                    f"{path}, line {rows[row][0]}: {cells[place]!r:.40} in the column {name!r} is "
+                    f"not {kind}."
                 ) from None
     return Table(columns, values, [line for line, _ in rows])
 
@@ -82,6 +85,8 @@ def _find_header(
             f"{path} has no header that names its columns. Begin it with a line such as "
             "time,cmd_vx,cmd_vy,x,y or time,linear,angular,x,y,heading."
         )
+    if len(best[2]) > _MAX_COLUMNS:
+        raise InputError(f"{path} has {len(best[2]):,} columns; the limit is {_MAX_COLUMNS:,}.")
     return best
 
 
@@ -103,6 +108,8 @@ def _number(text: str, points: bool) -> float:
     if points and _GROUPED.fullmatch(text):
         text = text.replace(",", "")
     number = float(text if points else text.replace(",", "."))
+    if _LARGEST < abs(number) < math.inf:
+        raise ValueError(text)
     return number if math.isfinite(number) else math.nan
 
 

@@ -5,7 +5,7 @@ import math
 import re
 from pathlib import Path
 
-from safeshield._text import read_text
+from safeshield._text import read_lines
 from safeshield.errors import InputError
 from safeshield.scenarios.specs import MAX_SIGHTINGS, Sighting
 
@@ -25,7 +25,7 @@ def read_crowd(path: Path) -> list[Sighting]:
     """The rows of a file. A header may name the columns, in any order and among others."""
     rows: list[Sighting] = []
     columns, width = None, None
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in read_lines(path):
         fields, where = _fields(line), f"{path}, line {number}"
         if not fields:
             continue

@@ -21,6 +21,7 @@ _SPRINT = 15.0  # Metres a second that nobody runs.
 _LOST = 5.0  # Unseen for this many times the usual interval, a person has left and come back.
 _MAX_ENTRIES = 50_000_000
 _ROUNDING = 1e-9
+_INSTANT = 1e-100  # Steps. Frames that differ by less would overflow a speed.
 
 
 class Timetable:
@@ -52,7 +53,8 @@ class Timetable:
             )
         goes_on &= np.diff(times) <= _LOST * np.median(np.diff(times)[goes_on])
         self._moves = np.diff(self._points, axis=0)[goes_on]
-        speeds = np.linalg.norm(self._moves, axis=1) / np.diff(times)[goes_on] / seconds
+        intervals = np.maximum(np.diff(times)[goes_on], _INSTANT)
+        speeds = np.linalg.norm(self._moves, axis=1) / intervals / seconds
         top = scenario.crowd_speed or float(np.percentile(speeds, _PERCENTILE))
         if top > _SPRINT and not scenario.crowd_speed:
             raise InputError(
