@@ -1,8 +1,12 @@
 """Breaks a copy of the package in one way after another, to show that the tests notice.
 
-python -m tests.sabotage [WORDS OF A NAME]
+These are whole faults of design, most of them for the tests that drive crowds of compiled agents.
+`python -m tests.mutation` tries every small slip in the code that safety rests on.
+
+python -m tests.sabotage ["WORDS OF A NAME" ...]
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -126,42 +130,42 @@ BREAKS = [
         "shield/braking/plan.py",
         "return vehicle.delay + hold + steps, hold * speed + length",
         "return vehicle.delay + hold, hold * speed",
-        "shield/braking",
+        "kernels/test_tube.py",
     ),
     Break(
         "a robot's delay left out",
         "robot/planning.py",
         "vehicle.delay / dt",
         "0.0",
-        "robot/test_vehicle.py",
+        "kernels/test_tube.py",
     ),
     Break(
         "a robot's own tube left out",
         "shield/braking/hazards.py",
         "settings.margin + vehicle.tube + creep",
         "settings.margin + creep",
-        "robot/test_vehicle.py",
+        "kernels/test_tube.py",
     ),
     Break(
         "a measurement that is not grown by their tube",
         "shield/braking/hazards.py",
         "motion.max_step, motion.padding + motion.tube",
         "motion.max_step, motion.padding",
-        "shield/braking",
+        "kernels/test_tube.py",
     ),
     Break(
         "a base that holds no command for longer",
         "robot/planning.py",
         "(vehicle.max_hold or 0.0) / dt",
         "0.0",
-        "robot/test_vehicle.py",
+        "kernels/test_tube.py",
     ),
     Break(
         "an arc taken for its chord",
         "shield/braking/plan.py",
         "0.5 * angle, 0.125 * angle * length",
         "0.0, 0.0",
-        "shield/braking",
+        "kernels/test_plan.py",
     ),
 ]
 
@@ -170,10 +174,13 @@ def catcher(fault: Break, copy: Path) -> str | None:
     """The first test that fails an assertion. A crash would say nothing about the tests."""
     path = copy / "safeshield" / fault.file
     sound = path.read_text("utf-8")
+    assert sound.count(fault.right) == 1, f"{fault.name} no longer fits {fault.file}."
     path.write_text(sound.replace(fault.right, fault.wrong), "utf-8")
     tests = [f"tests/{name}" for name in fault.tests.split()]
     command = [sys.executable, "-m", "pytest", "-xq", "--tb=line", *tests]
-    output = subprocess.run(command, cwd=copy, capture_output=True, text=True).stdout
+    plain = {"NUMBA_DISABLE_JIT": "1"} if fault.tests.startswith("kernels") else {}
+    env = os.environ | plain | {"PYTHONPATH": str(copy)}
+    output = subprocess.run(command, cwd=copy, env=env, capture_output=True, text=True).stdout
     path.write_text(sound, "utf-8")
     failed = re.search(r"^FAILED (\S+)", output, re.M)
     return failed[1] if failed and re.search(r"\.py:\d+: (assert|Assertion)", output) else None
@@ -185,7 +192,7 @@ def main() -> None:
         copy = Path(folder, "copy")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "runs"))
         for fault in BREAKS:
-            if " ".join(sys.argv[1:]) in fault.name:
+            if any(words in fault.name for words in sys.argv[1:] or [""]):
                 test = catcher(fault, copy)
                 missed += test is None
                 print(f"{fault.name}: {test or 'NOT CAUGHT'}", flush=True)
