@@ -12,10 +12,13 @@ import hashlib
 import re
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
@@ -43,6 +46,32 @@ class _Helper(CPUDispatcher):
         return template, *call
 
 
+class _Source(JITCodeLibrary):
+    """A helper's code, which is only ever linked into an entry, and is optimised there.
+
+    numba would optimise each helper again with every one that calls it, and make machine code of
+    them all, which is a third of the time to compile.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Source(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call, into each of them."""
     return _helper(function, forceinline=True)
@@ -58,7 +87,7 @@ def _helper(function: Function, forceinline: bool) -> Function:
         interpreted.interpret(function)
         return function
     options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
-    return cast(Function, _Helper(function, targetoptions=options))
+    return cast(Function, _Helper(function, targetoptions=options, pipeline_class=_HelperCompiler))
 
 
 def entry(function: Function) -> Function:
