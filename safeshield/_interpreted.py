@@ -22,7 +22,7 @@ def interpret(function: Callable[..., Any]) -> None:
 def with_attributes(dtype: np.dtype[np.void]) -> np.dtype[np.void]:
     """The same layout, whose rows have their fields as attributes. `np.record` hides ``shape``."""
     fields = {name: _field(name) for name in dtype.names or () if name != "view"}
-    return np.dtype((type("Row", (np.void,), fields), dtype))
+    return np.dtype((type("Row", (np.void,), fields | {"__slots__": ()}), dtype))
 
 
 def _field(name: str) -> property:

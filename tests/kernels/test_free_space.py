@@ -42,7 +42,7 @@ def depths_by_bisection():
     angles = STEP * np.arange(len(ranges))
     ways = np.column_stack([np.cos(angles), np.sin(angles)])
     shows = (ranges > 0.05) & (np.hypot(*(ways * (ranges - 0.03)[:, None] - CENTER).T) > RADIUS)
-    lengths = np.minimum(ranges - 0.03, 3.2)
+    lengths = ranges - 0.03
     cells = np.arange(720)[:, None] + 0.5
     apart = abs((np.round(angles / DEGREE * 2) - cells + 360) % 720 - 360) + 1
     radii, found = RHO - CREEP * apart / 2 * DEGREE, []
@@ -62,17 +62,21 @@ def depths_by_bisection():
 
 def test_each_cell_is_as_deep_as_the_best_beam_proves():
     view = row(VIEW, **LIMITS, center=v(*CENTER), step=STEP, first=1, count=len(RANGES))
-    view.creep, view.horizon, profile = CREEP, 3.2, np.full(1, 7, PROFILE)[0]
+    view.creep, view.horizon, profile = CREEP, 9, np.full(1, 7, PROFILE)[0]
     free_space.measure_depths(view, np.array([3.0, *RANGES, 3.0]), RADIUS, RHO, profile)
     depths, surfaces = depths_by_bisection()
-    assert abs(np.minimum(profile.depth, 3.2) - np.minimum(depths, 3.2)).max() < 1e-9
-    assert (profile.surface == surfaces)[depths < 3.2].all()
+    assert abs(profile.depth - depths).max() < 1e-9
+    assert (profile.surface == surfaces).all()
 
 
 def test_the_longest_beam_of_a_cell_stands_for_it():
     view, profile = row(VIEW, **LIMITS, step=1e-3, count=3, horizon=9), row(PROFILE)
     free_space._sort_beams(view, np.array([1.03, 2.03, 1.53]), 0.1, profile)
     assert near([profile.length[0], profile.sin[0], profile.length.sum()], [2, math.sin(1e-3), 2])
+    view.horizon = 1.5
+    for radius, length in ((0.1, 1.5), (2.1, 0)):  # The larger robot's beams hit only itself.
+        free_space._sort_beams(view, np.array([1.03, 2.03, 1.53]), radius, profile)
+        assert profile.length[0] == length
 
 
 def test_what_proves_no_depth():
@@ -84,7 +88,7 @@ def test_what_proves_no_depth():
         (1, 0.1, -0.8),
     ):
         assert free_space._capsule(length, rho, cos, 0.6) == (0, False)
-    assert near(free_space._capsule(0.5, 0.06, 0.8, 0.6), (0.1, False))
+    assert near(free_space._capsule(0.09, 0.06, 0.8, 0.6), (0.1, False))
     assert free_space._own_depth(v(0.5, 0), 0.4, 0) == 0  # The sensor is off the body.
     assert near(free_space._own_depth(v(0.3, 0), 0.4, 0), 0.7)
 
