@@ -55,6 +55,8 @@ FAULTS = {
     "line 3 has 200,... characters": edited("crowd", "50,1", "5" * 200_000, 1),
     "should be greater than or equal to": edited("crowd", "50\t1", "-1e308\t1"),
     "go at up to": ("crowd", {"a.txt": b"0 1 0 0\n1e-320 1 1 1"}),
+    "line 2: 1.000 may have a sep": ("crowd", {"a.txt": b"975 1 0,5 0\n1.000 1 0,6 0"}),
+    "line 1: 1,000 may have a sep": ("crowd", {"a.txt": b"1,000 1 0.5 0\n1,025 1 0.6 0"}),
     "limit is 2,000": edited("log", "yaw", "yaw" + ",a" * 3000),
     "'1e300' in the column 'x' is not a number": edited("log", "0.0015", "1e300"),
     "come in bursts": ("calibration", {"a.csv": f"t,cmd_vx,cmd_vy,x,y\n{_BURSTS}".encode()}),
@@ -80,6 +82,11 @@ def test_a_recording_whose_settings_are_not_finite_still_gives_a_report(tmp_path
 
     path = write(tmp_path / "case", with_array("recording", "header", change)[1])
     assert ss.Recording.load(path).report().to_dict()["settings"] == {"noise": None}
+
+
+def test_times_with_three_decimals_are_not_taken_for_thousands(tmp_path):
+    path = write(tmp_path / "case", {"a.txt": b"1.000 1 0.5 0\n1.400 1 0.6 0"})
+    assert [row[0] for row in ss.load_scenario(path).crowd] == [1, 1.4]
 
 
 def test_bystanders_may_roam_a_scene_of_any_size(tmp_path):

@@ -54,6 +54,16 @@ def test_the_distance_to_the_walls_that_are_listed():
         assert turns_at(0.5, lambda d, x=x, y=y: not list_near(walls, v(x, y), d))
 
 
+def test_each_wall_keeps_its_own_corners():
+    flat = ss.Ellipsoid((70, -9), np.diag([1, -1e-16]))
+    wedges = [ss.Polytope.from_vertices([(x, -9), (x, -8), (x + 1, -9)]) for x in (40, 50, 60)]
+    box = ss.Polytope.box((80, -9), (81, -8))
+    walls = Walls.of([*wedges, flat, box])
+    assert list_near(walls, v(60, -9), 30.0) == 5
+    assert all(is_by_wall(walls, 5, v(x + 0.2, -8.8), -0.1) for x in (40, 50, 60, 80))
+    assert is_by_wall(walls, 5, v(70.5, -8.9), 0.11)
+
+
 def test_a_wall_leaves_no_room_only_beyond_all_doubt():
     made = scene({}, {"shift": 0.01, "skew": 0.02}, walls=wall(2))
     limit = (2 - RHO + 0.03 + 0.01 + 0.02 * 0.03) / 0.98
@@ -112,6 +122,17 @@ def test_the_edge_runs_through_the_corners_and_closes():
 def test_a_blind_sector_has_no_edge():
     made = with_a_post(scene({"count": 3, "step": 1.6 * CELL}, blind=True))
     assert traced(frontier._trace_edge, made)["kind"][:6].tolist() == [0, 2, 1, 1, 0, 0]
+
+
+def test_what_another_view_covers_is_no_blind_sector():
+    """The other view's beams are at 100.2, 110.2 and 120.2 cells, and count for one step more."""
+    way = np.subtract(at(100.2 * CELL, 1), at(0, 0))
+    made = scene(
+        {"count": 3, "step": 5.1 * CELL}, {"facing": way, "count": 3, "step": 10 * CELL}, blind=True
+    )
+    heeded = [cell for cell in range(140) if not frontier._is_blind_toward(made, 0, cell)]
+    assert heeded == [*range(11), *range(91, 131)]
+    assert not frontier._is_blind_toward(made._replace(blind=False), 0, 50)
 
 
 def test_an_edge_is_cut_so_that_a_wall_can_excuse_a_part():
@@ -192,6 +213,9 @@ def test_segments_cover_a_chain_with_all_that_it_may_miss():
         return cover(chain[1:], 2, view, 0.4, hazards, 0) == 1
 
     assert turns_at(0.002 + 0.008 * 2, joined)
+    straight = [{"point": (x, 0, 0), "kind": kind} for x, kind in enumerate([2, 2, 1, 1, 1, 1])]
+    assert cover(table(LINK, *straight), 4, view, 0.4, hazards, 0) == 2
+    assert hazards.sets["center"][:2, 0].tolist() == [1, 3]
 
 
 def test_each_view_gives_its_edge_and_its_hits():

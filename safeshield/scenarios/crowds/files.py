@@ -18,12 +18,14 @@ _NAMES = {
     "x": re.compile(r"(pos|position)?x(m|pos)?"),
     "y": re.compile(r"(pos|position)?y(m|pos)?"),
 }
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WANTED = "a line has a frame, a person's number, and x and y in metres"
 
 
 def read_crowd(path: Path) -> list[Sighting]:
     """The rows of a file. A header may name the columns, in any order and among others."""
     rows: list[Sighting] = []
+    texts: list[tuple[int, list[str]]] = []
     columns, width = None, None
     for number, line in read_lines(path):
         fields, where = _fields(line), f"{path}, line {number}"
@@ -40,11 +42,26 @@ def read_crowd(path: Path) -> list[Sighting]:
             raise InputError(f"{where} has {len(fields)} fields, but {expected}: {line!r:.60}.")
         frame, person, x, y = (_finite(fields[column], where) for column in columns)
         rows.append((frame, person, x, y))
+        texts.append((number, [fields[column] for column in columns]))
         if len(rows) > MAX_SIGHTINGS:
             raise InputError(f"{path} has more than the limit of {MAX_SIGHTINGS:,} lines.")
     if not rows:
         raise InputError(f"{path} has no people: {_WANTED}.")
+    _check_thousands(path, texts)
     return rows
+
+
+def _check_thousands(path: Path, texts: list[tuple[int, list[str]]]) -> None:
+    """Refuse frames or people such as 975 and 1,000, which would be read as 975 and 1."""
+    for column in (0, 1):
+        marked = [(number, row[column]) for number, row in texts if not row[column].isdigit()]
+        if marked and all(_GROUPED.fullmatch(text) for _, text in marked):
+            number, text = marked[0]
+            if len(marked) < len(texts) or not any(text[-4] in row[2] for _, row in texts):
+                raise InputError(
+                    f"{path}, line {number}: {text} may have a separator of thousands. Save the "
+                    "numbers without one."
+                )
 
 
 def _fields(line: str) -> list[str]:
