@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from safeshield.evaluation.recordings.recorder import Recorder
     from safeshield.evaluation.recordings.recording import Recording
     from safeshield.evaluation.report import Report
+    from safeshield.evaluation.suite.run import draw_scene, run_suite
     from safeshield.geometry.polygons import Polygon
     from safeshield.geometry.sets import Ellipsoid, Polytope, Set
     from safeshield.robot.command import Command
@@ -66,11 +67,13 @@ _HOMES = {
     "Uniform": "scenarios.uniform",
     "Vehicle": "robot.vehicle",
     "compare": "evaluation.comparison",
+    "draw_scene": "evaluation.suite.run",
     "evaluate": "evaluation.evaluate",
     "load_map": "scenarios.maps.ros",
     "load_scenario": "scenarios.loading",
     "project": "shield.shield",
     "record": "evaluation.recordings.from_simulator",
+    "run_suite": "evaluation.suite.run",
 }
 
 __all__ = [
@@ -103,11 +106,13 @@ __all__ = [
     "Uniform",
     "Vehicle",
     "compare",
+    "draw_scene",
     "evaluate",
     "load_map",
     "load_scenario",
     "project",
     "record",
+    "run_suite",
 ]
 
 

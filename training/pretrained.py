@@ -1,28 +1,100 @@
-"""Compares a trained policy with ``sidestep`` on seeds that training never uses.
+"""Trains the weights of ``pretrained`` on the suite's training scenes, by an evolution strategy.
 
-python training/pretrained.py
+python training/pretrained.py instant --rounds 60
+
+Each scene is run in pairs of worlds with the same seed, whose weights are nudged in opposite
+directions. The weights then move toward the better of each pair.
 """
 
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 import typer
 
 import safeshield as ss
-from safeshield.evaluation.formatting import shown
+from safeshield.evaluation.rollouts import Runner
+from safeshield.evaluation.tally import Tallies
+from safeshield.policies.pretrained.policy import WEIGHTS_FILE, Pretrained, read_weights
 
-SCENES = [("random", 8), ("random", 32), ("random", 100), ("circle", 8), ("circle", 32)]
-METRICS = "arrival_rate", "intervention_rate_en_route", "makespan", "collisions"
+PAIRS, NUDGE, RATE, INERTIA = 6, 0.2, 0.05, 0.7  # Weights change by factors: these are logarithms.
+CLIP = 0.5  # The most by which one pair counts.
+SHARES = ["least_calm", "skirt_chance", "first_wariness"]  # They stay below 1.
+
+PASSAGES = ["doors", "lanes", "rooms", "aisles", "parked", "no_waypoints"]
+PEOPLE = ["standing", "walkers"]
+OPEN = ["open_floor", "symmetry", "noise", "mixed", "three_d"]
+MOMENTUM = {"dynamics": "momentum"}
+UNDAMPED = {"dynamics": "double_integrator", "max_acceleration": 0.025}
+LESSONS: dict[str, list[tuple[str, dict[str, Any]]]] = {
+    "instant": [(name, {}) for name in [*OPEN, *PASSAGES, *PEOPLE, "walkers", "lanes", "unicycle"]],
+    "damped": [("momentum", {})] * 3
+    + [(name, MOMENTUM) for name in ["symmetry", "lanes", "parked", "no_waypoints"]],
+    "braking": [(name, {}) for name in ["undamped", "undamped", "wheeled", "delayed", "gcbf"]]
+    + [(name, UNDAMPED) for name in ["symmetry", "lanes", "walkers", "no_waypoints"]],
+}
+"""For each column of the weights, the families of one round and their settings."""
 
 
-def main(policy: str = "pretrained", dim: int = 2, episodes: int = 100, seed: int = 1000) -> None:
-    """Print a table in Markdown. Each cell has the policy's figure and then sidestep's."""
-    print("| scenario | agents | arrival | interventions en route | makespan | collisions |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for scenario, n_agents in SCENES:
-        reports = [
-            ss.evaluate(name, scenario, episodes, seed, n_agents=n_agents, dim=dim).to_dict()
-            for name in (policy, "sidestep")
+def cost(run: Tallies) -> np.ndarray:
+    """Of each episode: its times, who did not arrive, and the interventions and contacts."""
+    shares, episodes = run.shares, run.episodes
+    steps = shares["steps_en_route"].sum(axis=1)
+    times = np.log(steps) + 0.5 * np.log(episodes["makespan"])
+    contacts = np.sqrt(episodes["bystander_contacts"] / shares.shape[1])
+    interventions = shares["interventions_en_route"].sum(axis=1) / steps
+    return times + 2 * (1 - shares["arrived"].mean(axis=1)) + 0.5 * interventions + 0.6 * contacts
+
+
+def slope(weights: np.ndarray, column: int, scene: ss.Scenario, rng: Any) -> np.ndarray:
+    """An estimate of how the cost of a scene grows with the logarithm of each weight."""
+    nudges = rng.standard_normal((PAIRS, len(weights.dtype.names or ())))
+    policy = Pretrained()
+    policy.weights = np.tile(weights, (2 * PAIRS, 1))
+    numbers(policy.weights)[:, column] *= np.exp(NUDGE * np.vstack([nudges, -nudges]))
+    seeds = np.tile(rng.integers(2**63, size=PAIRS, dtype=np.uint64), 2)
+    up, down = cost(Runner(policy, scene, len(seeds), threads=1).run(seeds)).reshape(2, PAIRS)
+    return (up - down).clip(-CLIP, CLIP) @ nudges / PAIRS
+
+
+def numbers(weights: np.ndarray) -> np.ndarray:
+    return weights.view(float).reshape(*weights.shape, -1)
+
+
+def save(weights: np.ndarray, start: Path, out: Path) -> None:
+    """Write the weights into the text of ``start``, which keeps its comments."""
+    text = start.read_text("utf-8")
+    for name in weights.dtype.names or ():
+        row = [float(f"{value:.3g}") for value in weights[name]]
+        text = re.sub(rf"^{name} = \[.*?\]", f"{name} = {row}", text, flags=re.MULTILINE)
+    out.write_text(text, "utf-8")
+
+
+def main(
+    kind: str,
+    rounds: int = 40,
+    seed: int = 0,
+    start: Path = WEIGHTS_FILE,
+    out: Path = Path("weights.toml"),
+) -> None:
+    """Train the weights for one KIND of body: instant, damped or braking."""
+    if kind not in LESSONS:
+        raise typer.BadParameter(f"Choose from {', '.join(LESSONS)}.")
+    weights, rng, column = read_weights(start), np.random.default_rng(seed), [*LESSONS].index(kind)
+    drift, lessons = np.zeros(numbers(weights).shape[1]), LESSONS[kind]
+    for turn in range(rounds):
+        scenes = [
+            ss.draw_scene(family, turn * len(lessons) + i, seed, "training", **settings)
+            for i, (family, settings) in enumerate(lessons)
         ]
-        cells = [" / ".join(shown(key, report[key]) for report in reports) for key in METRICS]
-        print(f"| `{scenario}` | {n_agents} | {' | '.join(cells)} |")
+        total = sum(slope(weights, column, scene, rng) for scene in scenes)
+        drift = INERTIA * drift - (1 - INERTIA) * total / (np.std(total) + 1e-12)
+        numbers(weights)[column] *= np.exp(2 * RATE * (1 - 0.7 * turn / rounds) * drift)
+        for name in SHARES:
+            weights[name] = np.minimum(weights[name], 1.0)
+        save(weights, start, out)
+        print(f"Round {turn + 1} of {rounds} is in {out}.", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from safeshield import __version__
-from safeshield.cli import calibrate, compare, evaluate, render, report, scenarios, train
+from safeshield.cli import calibrate, compare, evaluate, render, report, scenarios, suite, train
 from safeshield.cli.compiling import announce_compiling
 from safeshield.cli.words import tidy
 from safeshield.errors import SafeShieldError
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 app.command("evaluate")(evaluate.run)
 app.command("compare")(compare.run)
+app.command("suite")(suite.run)
 app.command("render")(render.run)
 app.command("report")(report.run)
 app.command("scenarios")(scenarios.run)

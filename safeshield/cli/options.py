@@ -46,8 +46,8 @@ Policy = Annotated[
     str,
     typer.Option(
         "--policy",
-        help="straight, random, chase, sidestep, orca or pretrained; a run's folder; a saved "
-        "policy; or module:name.",
+        help="straight, random, chase, sidestep, orca, pretrained or pretrained-v1; a run's "
+        "folder; a saved policy; or module:name.",
     ),
 ]
 Episodes = Annotated[int, typer.Option("--episodes", help="How many episodes to run.")]

@@ -13,11 +13,10 @@ def run(
     ] = False,
 ) -> None:
     """List the built-in scenarios."""
-    from safeshield.scenarios.scenes import SCENES
+    from safeshield.scenarios.loading import BUILT_IN
 
-    described = {name: scene.__doc__ or "" for name, scene in SCENES.items()}
     if as_json:
-        results.print_json(described)
+        results.print_json(BUILT_IN)
         return
-    results.print_table(["Scenario", "Description"], list(described.items()), left=2)
+    results.print_table(["Scenario", "Description"], list(BUILT_IN.items()), left=2)
     print("A file works in place of a name: .toml, MovingAI .map or .scen, ROS .yaml, crowd .txt.")

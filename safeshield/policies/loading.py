@@ -11,8 +11,9 @@ from safeshield.errors import InputError
 from safeshield.policies.base import PerAgent, Policy
 from safeshield.policies.importing import from_file, from_module
 from safeshield.policies.model import model_policy
-from safeshield.policies.network import Pretrained
+from safeshield.policies.network import PretrainedV1
 from safeshield.policies.orca import Orca
+from safeshield.policies.pretrained.policy import Pretrained
 from safeshield.policies.saved import saved_policy
 from safeshield.policies.simple import Chase, Random, Straight
 
@@ -24,6 +25,7 @@ BUILT_IN: dict[str, Callable[[], Policy]] = {
     "chase": Chase,
     "orca": Orca,
     "pretrained": Pretrained,
+    "pretrained-v1": PretrainedV1,
 }
 _MODIFIERS: dict[str, Callable[[Policy], Policy]] = {}
 Modifier = TypeVar("Modifier", bound=Callable[..., Policy])

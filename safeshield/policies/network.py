@@ -174,8 +174,8 @@ class Network(Trained):
         return values.clip(-1.0, 1.0)
 
 
-class Pretrained(Navigator):
-    """The package's own trained policy, in 2D or 3D, for any number of agents."""
+class PretrainedV1(Navigator):
+    """The networks for 2D and 3D that release 0.1 called ``pretrained``."""
 
     def __init__(self) -> None:
         folder = Path(__file__).parent
@@ -183,3 +183,6 @@ class Pretrained(Navigator):
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
         return self._networks[decode_observation(observations).dim].act(observations)
+
+
+Pretrained = PretrainedV1  # Its name in the pickles of that release.

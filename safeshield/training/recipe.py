@@ -12,10 +12,9 @@ from safeshield._checks import choice, suggestion, whole
 from safeshield.errors import InputError
 from safeshield.policies.features import feature_size
 from safeshield.policies.network import INPUTS, MOST_BYTES
-from safeshield.scenarios.loading import ScenarioLike, load_scenario
+from safeshield.scenarios.loading import BUILT_IN, ScenarioLike, load_scenario
 from safeshield.scenarios.resolved import ResolvedScenario
 from safeshield.scenarios.scenario import Scenario
-from safeshield.scenarios.scenes import SCENES
 from safeshield.scenarios.toml_file import TABLES, read_document
 from safeshield.tasks.loading import load_task
 from safeshield.tasks.task import Task, defines
@@ -171,7 +170,7 @@ def _read(path: Path) -> dict[str, Any]:
         if not isinstance(scenes, list) or not all(isinstance(scene, dict) for scene in scenes):
             raise InputError("scenes must be tables: write [[scenes]] above the keys of each.")
         for scene in (shared, *scenes):
-            if isinstance(name := scene.get("scenario"), str) and name not in SCENES:
+            if isinstance(name := scene.get("scenario"), str) and name not in BUILT_IN:
                 scene["scenario"] = path.parent / name if Path(name).suffix else name
         checked = [_spelled_out(shared | scene) for scene in scenes or [{}]]
         Recipe.from_dict(given | {"scenes": checked})  # While the file can be named.

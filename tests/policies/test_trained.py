@@ -108,7 +108,7 @@ def test_a_goal_with_no_bearing_still_gives_axes(goal):
 
 
 def test_actions_do_not_depend_on_the_batch():
-    observations, policy = crowded(), load_policy("pretrained")
+    observations, policy = crowded(), load_policy("pretrained-v1")
     assert np.array_equal(policy(observations), [policy(row) for row in observations])
 
 
@@ -117,11 +117,11 @@ def test_actions_do_not_depend_on_the_batch():
     ("scenario", "n_agents"),
     [("random", 8), ("random", 32), ("random", 100), ("circle", 8), ("circle", 32)],
 )
-def test_pretrained_arrives_with_a_third_of_sidesteps_interventions(size, scenario, n_agents, dim):
+def test_v1_arrives_with_a_third_of_sidesteps_interventions(size, scenario, n_agents, dim):
     episodes = size(200 // n_agents, 100)
     ours, theirs = (
         ss.evaluate(policy, scenario, episodes, seed=2000, n_agents=n_agents, dim=dim).to_dict()
-        for policy in ("pretrained", "sidestep")
+        for policy in ("pretrained-v1", "sidestep")
     )
     assert ours["arrival_rate"] >= 0.99
     assert ours["intervention_rate_en_route"] <= theirs["intervention_rate_en_route"] / 3

@@ -4,6 +4,7 @@ import pytest
 
 import safeshield as ss
 from safeshield.policies import load_policy
+from safeshield.policies.pretrained.policy import WEIGHTS_FILE, read_weights
 from safeshield.training import train
 from training import pretrained, study
 
@@ -31,10 +32,10 @@ def test_ppo_needs_the_shield_far_less_than_going_straight(tmp_path, size):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-def test_the_recipe_of_pretrained_runs(tmp_path, dim):
-    recipe, tuning = RECIPES / "pretrained.toml", {"n_steps": 2}
+def test_the_recipe_of_pretrained_v1_runs(tmp_path, dim):
+    recipe, tuning = RECIPES / "pretrained_v1.toml", {"n_steps": 2}
     train(recipe=recipe, out=tmp_path, dim=dim, steps=1, n_worlds=1, hyperparameters=tuning)
-    made, shipped = (load_policy(source) for source in (tmp_path, "pretrained"))
+    made, shipped = (load_policy(source) for source in (tmp_path, "pretrained-v1"))
     assert made.arrays["weights_1"].shape == shipped._networks[dim].arrays["weights_1"].shape
     assert made.dim == dim
 
@@ -46,6 +47,8 @@ def test_the_study_prints_its_table_and_draws_its_figure(tmp_path, capsys):
     assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_comparison_prints_a_row_for_each_scene(capsys):
-    pretrained.main(episodes=1)
-    assert capsys.readouterr().out.count("| 0 / 0 |") == len(pretrained.SCENES)
+def test_training_pretrained_changes_one_column_and_keeps_the_comments(tmp_path, monkeypatch):
+    monkeypatch.setitem(pretrained.LESSONS, "damped", [("momentum", {"n_agents": 4})])
+    pretrained.main("damped", rounds=1, out=(out := tmp_path / "weights.toml"))
+    assert (read_weights(out) == read_weights()).tolist() == [True, False, True]
+    assert out.read_text().count("#") == WEIGHTS_FILE.read_text().count("#")

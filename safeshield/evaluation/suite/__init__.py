@@ -1,0 +1,1 @@
+"""Hard scenes in families, to find where a policy jams."""

@@ -1,0 +1,1 @@
+"""``pretrained``: rules with trained weights. `policy` puts the parts together."""
