@@ -18,17 +18,18 @@ from safeshield.evaluation.rollouts import Runner
 from safeshield.evaluation.tally import Tallies
 from safeshield.policies.pretrained.policy import WEIGHTS_FILE, Pretrained, read_weights
 
-PAIRS, NUDGE, RATE, INERTIA = 6, 0.2, 0.05, 0.7  # Weights change by factors: these are logarithms.
+PAIRS, NUDGE, RATE, INERTIA = 6, 0.2, 0.1, 0.7  # Weights change by factors: these are logarithms.
 CLIP = 0.5  # The most by which one pair counts.
 SHARES = ["least_calm", "skirt_chance", "first_wariness"]  # They stay below 1.
 
 PASSAGES = ["doors", "lanes", "rooms", "aisles", "parked", "no_waypoints"]
 PEOPLE = ["standing", "walkers"]
 OPEN = ["open_floor", "symmetry", "noise", "mixed", "three_d"]
+TWICE = ["open_floor", "symmetry", "walkers", "walkers"]
 MOMENTUM = {"dynamics": "momentum"}
 UNDAMPED = {"dynamics": "double_integrator", "max_acceleration": 0.025}
 LESSONS: dict[str, list[tuple[str, dict[str, Any]]]] = {
-    "instant": [(name, {}) for name in [*OPEN, *PASSAGES, *PEOPLE, "walkers", "lanes", "unicycle"]],
+    "instant": [(name, {}) for name in [*OPEN, *PASSAGES, *PEOPLE, *TWICE, "unicycle"]],
     "damped": [("momentum", {})] * 3
     + [(name, MOMENTUM) for name in ["symmetry", "lanes", "parked", "no_waypoints"]],
     "braking": [(name, {}) for name in ["undamped", "undamped", "wheeled", "delayed", "gcbf"]]
@@ -41,10 +42,10 @@ def cost(run: Tallies) -> np.ndarray:
     """Of each episode: its times, who did not arrive, and the interventions and contacts."""
     shares, episodes = run.shares, run.episodes
     steps = shares["steps_en_route"].sum(axis=1)
-    times = np.log(steps) + 0.5 * np.log(episodes["makespan"])
+    times = np.log(steps) + np.log(episodes["makespan"])
     contacts = np.sqrt(episodes["bystander_contacts"] / shares.shape[1])
     interventions = shares["interventions_en_route"].sum(axis=1) / steps
-    return times + 2 * (1 - shares["arrived"].mean(axis=1)) + 0.5 * interventions + 0.6 * contacts
+    return times + 4 * (1 - shares["arrived"].mean(axis=1)) + 0.5 * interventions + contacts
 
 
 def slope(weights: np.ndarray, column: int, scene: ss.Scenario, rng: Any) -> np.ndarray:
@@ -90,7 +91,7 @@ def main(
         ]
         total = sum(slope(weights, column, scene, rng) for scene in scenes)
         drift = INERTIA * drift - (1 - INERTIA) * total / (np.std(total) + 1e-12)
-        numbers(weights)[column] *= np.exp(2 * RATE * (1 - 0.7 * turn / rounds) * drift)
+        numbers(weights)[column] *= np.exp(RATE * (1 - 0.7 * turn / rounds) * drift)
         for name in SHARES:
             weights[name] = np.minimum(weights[name], 1.0)
         save(weights, start, out)

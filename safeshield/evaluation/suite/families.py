@@ -48,12 +48,14 @@ def lanes(rng: Generator) -> Scenario:
     """2 to 10 agents meet in a passage 2 to 6 m long and too narrow for two, at any angle."""
     length, width, angle = rng.uniform(2, 6), rng.uniform(0.55, 0.75), rng.uniform(0, math.tau)
     end = length / 2 + 5
-    blocks = [((0, side * (width / 4 + 1.5)), (length, 3 - width / 2)) for side in (-1, 1)]
+    blocks: list[Any] = [
+        ((0, side * (width / 4 + 1.5)), (length, 3 - width / 2)) for side in (-1, 1)
+    ]
     blocks += [((0, side * 3.1), (2 * end, 0.2)) for side in (-1, 1)]
     blocks += [((side * (end + 0.1), 0), (0.2, 6.4)) for side in (-1, 1)]
     homes = [_turned((side * (end - 2.3), 0), angle) for side in (-1, 1)]
     return Scenario(
-        agents=[_trip(*homes[::way], count=_count(rng, 1, 5), spread=1.4) for way in (1, -1)],
+        agents=[_trip(homes[i], homes[1 - i], _count(rng, 1, 5), spread=1.4) for i in (0, 1)],
         obstacles=[benchmark.rectangle(_turned(at, angle), size, angle) for at, size in blocks],
         spacing=0.7,
     )

@@ -106,7 +106,7 @@ def _score(
     runs = [Runner(policy, scene, len(seeds)).run(seeds, advance) for scene, seeds in drawn]
     shares = np.concatenate([total(run.shares, axis=1) for run in runs])
     episodes = np.concatenate([run.episodes for run in runs])
-    found = metrics.summary(shares, episodes, sum(run.corrections for run in runs))
+    found = metrics.summary(shares, episodes, np.sum([run.corrections for run in runs], axis=0))
     by_scene = [float(run.shares["arrived"].mean()) for run in runs]
     return {
         "trips": int(shares["agents"].sum()),

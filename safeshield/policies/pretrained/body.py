@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from safeshield._checks import Floats
 from safeshield._compile import Record, kernel
-from safeshield.geometry.vectors import Vec, dot, largest, norm, vec
+from safeshield.geometry.vectors import Vec, cross, dot, largest, norm, put, vec
 from safeshield.policies.bearings import vector
 from safeshield.simulation.observation import Observation
 
@@ -19,18 +19,23 @@ BODY_FIELDS = {
     "damping": float,
     "likely_push": float,  # What the last step alone suggested.
     "likely_damping": float,
+    "heading": 3,
+    "sharpest": float,  # The largest change of that so far.
 }
 
 _AGREE = 2e-3  # Two steps tell of the same body if they differ by less than this share.
-_GENTLY = 0.8  # The share of its acceleration with which it stops at the goal.
+_COASTING = 3.5  # In radii: among others, the shield seldom leaves room to coast farther.
+_GENTLY = 0.8  # The share of its acceleration and its turning that it uses to arrive.
 
 
 class Body(NamedTuple):
     """In metres and steps.
 
     Attributes:
+        max_step: With momentum, no more than it can keep up.
         heading: Zero unless it steers.
         beat: The unit of its patience and foresight, in steps. It is 1 for the default agent.
+        stride: The way of one beat at top speed.
     """
 
     kind: int
@@ -45,6 +50,7 @@ class Body(NamedTuple):
     delay: float
     tube: float
     beat: float
+    stride: float
 
 
 @kernel
@@ -74,6 +80,13 @@ def identify_momentum(memory: Record, velocity: Vec) -> None:
 
 
 @kernel
+def note_turn(memory: Record, heading: Vec) -> None:
+    change = norm(heading - vec(memory.heading)) * norm(vec(memory.heading))
+    memory.sharpest = max(memory.sharpest, change)
+    put(memory.heading, heading)
+
+
+@kernel
 def body_of(seen: Observation, limits: Floats, i: int, memory: Record) -> Body:
     """``limits`` is zero for a body that is not under the braking rule."""
     axes, max_step = vector(seen.semi_axes[i]), seen.max_step[i]
@@ -84,13 +97,14 @@ def body_of(seen: Observation, limits: Floats, i: int, memory: Record) -> Body:
         stopping = max(max_step / push, 1.0) + delay
     elif memory.push > 0.0:
         kind, push, damping = DAMPED, memory.push, memory.damping
-        stopping = 1.0 / damping
+        crowded = seen.centers.shape[1] > 0 and seen.neighbor_axes[i, 0, 0] > 0.0
+        coasting = _COASTING * largest(axes) if crowded else math.inf
+        max_step, stopping = min(max_step, push / damping, coasting * damping), 1.0 / damping
     radius, dim = largest(axes), seen.goal.shape[1]
     velocity, heading = vector(seen.velocity[i]), vector(seen.heading[i])
     beat = (radius / max_step + stopping) / 3.0
-    return Body(
-        kind, dim, axes, radius, max_step, velocity, heading, push, damping, delay, tube, beat
-    )
+    motion = velocity, heading, push, damping, delay, tube
+    return Body(kind, dim, axes, radius, max_step, *motion, beat, beat * max_step)
 
 
 @kernel
@@ -101,3 +115,12 @@ def arrival_speed(body: Body, distance: float) -> float:
     late = body.push * (body.delay + 0.5)
     braking = math.sqrt(late * late + 2.0 * _GENTLY * body.push * distance) - late
     return min(braking, distance / (1.5 + 2.0 * body.delay), body.max_step)
+
+
+@kernel
+def turning_speed(memory: Record, body: Body, goal: Vec) -> float:
+    """The longest step with which a body that steers does not circle round its goal."""
+    aside = norm(cross(body.heading, goal))
+    if aside == 0.0 or memory.sharpest == 0.0:
+        return math.inf
+    return _GENTLY * memory.sharpest * dot(goal, goal) / (2.0 * aside)

@@ -25,6 +25,7 @@ PEOPLE_FIELDS = {
     "briskest": float,  # The longest step that one of them was seen to take.
 }
 
+_SAME_PERSON = 0.7  # How far off they may be from their course, as a share of both radii.
 _TRIAL = 8  # Steps in which momentum shows itself.
 _FORGETTING = 0.003  # In a beat.
 
@@ -35,10 +36,8 @@ def _was_stopped(memory: Record, body: Body) -> bool:
     asked, prompt = vec(memory.asked), body.kind == INSTANT and memory.steps > _TRIAL
     if norm(body.heading) > 0.0:
         asked = body.heading * dot(body.heading, asked)
-    return (
-        prompt
-        and dot(asked - body.velocity, unit(asked)) > 0.2 * norm(asked) + 1e-3 * body.max_step
-    )
+    shortfall = dot(asked - body.velocity, unit(asked))
+    return prompt and shortfall > 0.2 * norm(asked) + 1e-3 * body.max_step
 
 
 @subroutine
@@ -55,10 +54,8 @@ def watch_for_people(memory: Record, body: Body, around: Around, w: Record) -> N
             memory.wariness = max(memory.wariness, 1.0 - memory.reassured)
             memory.briskest = max(memory.briskest, speed)
     memory.spooked -= 1.0 / body.beat
-    if (
-        around.neighbors
-        and gap(around.things[0]) < max(body.max_step, memory.briskest) * w.trust_gap
-    ):
+    near = w.trust_gap * max(body.max_step, memory.briskest)
+    if around.neighbors and gap(around.things[0]) < near:
         if _was_stopped(memory, body):
             memory.wariness, memory.reassured, memory.spooked = 1.0, 0.0, w.spooked_time
         else:
@@ -75,11 +72,8 @@ def follow_courses(memory: Record, body: Body, around: Around, w: Record) -> Non
     """
     for k in range(around.neighbors):
         thing, velocity = around.things[k], vec(around.things[k].velocity)
-        was, course, least = (
-            vec(thing.center) - velocity + body.velocity,
-            velocity,
-            0.7 * thing.size,
-        )
+        was = vec(thing.center) - velocity + body.velocity
+        course, least = velocity, _SAME_PERSON * thing.size
         for j in range(memory.followed_people):
             if norm(vec(memory.places[j]) - was) < least:
                 least = norm(vec(memory.places[j]) - was)

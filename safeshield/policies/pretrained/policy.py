@@ -17,7 +17,9 @@ from safeshield.policies.pretrained.body import (
     Body,
     body_of,
     identify_momentum,
+    note_turn,
 )
+from safeshield.policies.pretrained.manners import manner_of
 from safeshield.policies.pretrained.people import PEOPLE_FIELDS, follow_courses, watch_for_people
 from safeshield.policies.pretrained.priority import (
     PRIORITY_FIELDS,
@@ -26,7 +28,7 @@ from safeshield.policies.pretrained.priority import (
     take_turns,
 )
 from safeshield.policies.pretrained.shield_model import proposal_for
-from safeshield.policies.pretrained.steering import best_step, manner_of
+from safeshield.policies.pretrained.steering import best_step
 from safeshield.policies.pretrained.surroundings import THING, Around, look_around
 from safeshield.policies.pretrained.wall_following import WALL_FIELDS, way_round
 from safeshield.sensing.rng import uniform
@@ -39,7 +41,10 @@ from safeshield.simulation.observation import (
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.toml")
 
-_OWN_FIELDS = {"steps": int, "character": float}  # From -1 to 1, so that no two agents act alike.
+_OWN_FIELDS = {
+    "steps": int,
+    "character": float,  # From -1 to 1, so that no two agents act alike.
+}
 _WOBBLE, _WOBBLES = 0.02, 4  # Radians, in the first steps. A straight start would hide the damping.
 
 
@@ -51,7 +56,11 @@ def read_weights(path: Path = WEIGHTS_FILE) -> Table:
 
 
 class Pretrained(Navigator):
-    """The package's best policy, in 2D or 3D, for any dynamics and any number of agents."""
+    """The package's best policy, in 2D or 3D, for any dynamics and any number of agents.
+
+    Attributes:
+        weights: As `read_weights` gives them. Training stacks several, each for some rows.
+    """
 
     memory_fields = BODY_FIELDS | WALL_FIELDS | PRIORITY_FIELDS | PEOPLE_FIELDS | _OWN_FIELDS
 
@@ -79,9 +88,8 @@ def _step(memory: Record, body: Body, around: Around, goal: Vec, w: Record) -> V
     aim = way_round(memory, body, around, goal, changed and memory.steps > 0, w)
     note_goal(memory, body, goal, changed)
     nearness = take_turns(memory, body, around, aim, w)
-    step = best_step(
-        memory, body, around, manner_of(memory, body, around, aim, norm(goal), nearness, w), w
-    )
+    manner = manner_of(memory, body, around, aim, norm(goal), nearness, w)
+    step = best_step(memory, body, around, manner, w)
     if memory.steps < _WOBBLES and body.kind == INSTANT:
         wobble = right_of(unit(step), 0.0, 2) * (_WOBBLE * (-1.0) ** memory.steps * norm(step))
         step = shortened(step + wobble, norm(step))
@@ -103,6 +111,8 @@ def _act(
         if is_finite(step):  # Otherwise the action is not either, and the memory stays sound.
             if norm(vector(seen.heading[i])) == 0.0:
                 identify_momentum(memory, velocity)
+            else:
+                note_turn(memory, vector(seen.heading[i]))
             body = body_of(seen, limits, i, memory)
             w = weights[i * len(weights) // len(actions), body.kind]
             step = _step(memory, body, look_around(seen, i, body, memory.reserve, things), goal, w)

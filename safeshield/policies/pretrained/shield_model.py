@@ -58,7 +58,7 @@ def passes(body: Body, around: Around, step: Vec) -> bool:
         time, lag = body.delay + 1.0 + braking, step * (way / speed) + body.velocity * body.delay
     else:
         way, lag = speed / body.damping, step / body.damping
-    for k in range(around.neighbors, around.count):
+    for k in range(around.neighbors, around.total):
         if dot(lag, vec(around.things[k].toward)) > max(gap(around.things[k]) - spare, 0.0):
             return False
     for k in range(around.neighbors):

@@ -1,12 +1,12 @@
 """Chooses a step: of those that the shield would let pass, the one of least cost."""
 
 import math
-from typing import NamedTuple
 
 from safeshield._compile import Record, kernel, subroutine
-from safeshield.geometry.vectors import EAST, ZERO, Vec, cross, dot, norm, shortened, unit, vec
+from safeshield.geometry.vectors import EAST, ZERO, Vec, cross, dot, norm, unit, vec
 from safeshield.policies.bearings import right_of
-from safeshield.policies.pretrained.body import Body, arrival_speed
+from safeshield.policies.pretrained.body import Body
+from safeshield.policies.pretrained.manners import Manner
 from safeshield.policies.pretrained.people import exposure
 from safeshield.policies.pretrained.shield_model import allowed_speed
 from safeshield.policies.pretrained.surroundings import Around
@@ -14,29 +14,6 @@ from safeshield.policies.pretrained.surroundings import Around
 _FAN = 16  # Directions tried in a plane. Then the best is narrowed,
 _NARROWINGS = 3  # this many times by half.
 _WARY = 0.05  # Below this, people are not worth a thought.
-
-
-class Manner(NamedTuple):
-    """What an agent wants in this step.
-
-    Attributes:
-        wish: The step that it would take alone,
-        far: and how far it would go.
-        comfort: The gap that it likes to have to a neighbour,
-        caution: and the cost of losing all of it, against 1 for the loss of a step's progress.
-        thrift: The cost of moving at all.
-    """
-
-    wish: Vec
-    far: float
-    comfort: float
-    caution: float
-    wall_caution: float
-    wariness: float
-    thrift: float
-    left: Vec
-    aim: Vec
-    rear: float
 
 
 @kernel
@@ -49,9 +26,8 @@ def _intrusion(
     miss, berth = norm(center - motion * when), thing.standoff + comfort
     if miss >= berth:
         return 0.0
-    depth = min((berth - miss) / comfort, 1.0) ** 2 + w.overlap * max(
-        1.0 - miss / thing.standoff, 0.0
-    )
+    depth = min((berth - miss) / comfort, 1.0) ** 2
+    depth += w.overlap * max(1.0 - miss / thing.standoff, 0.0)
     enters = max(when - math.sqrt((berth * berth - miss * miss) / square), 0.0)
     return depth / (1.0 + w.discount * enters / soonest)
 
@@ -60,18 +36,18 @@ def _intrusion(
 def _trouble(
     memory: Record, body: Body, around: Around, manner: Manner, step: Vec, w: Record
 ) -> float:
-    trouble, beat = 0.0, body.beat
+    trouble, beat, tact = 0.0, body.beat, manner.tact
     until = manner.far / (norm(step) + 1e-30)
-    for k in range(around.count):
+    for k in range(around.total):
         thing, is_wall = around.things[k], k >= around.neighbors
-        comfort = w.wall_comfort * beat * body.max_step if is_wall else manner.comfort
+        comfort = w.wall_comfort * body.stride if is_wall else tact.comfort
         latest = min((w.wall_horizon if is_wall else w.horizon) * beat, until)
         motion = step - vec(thing.velocity) * w.lead
         cost = _intrusion(thing, motion, comfort, beat, latest, w)
-        cost *= 1.0 if is_wall or dot(vec(thing.toward), manner.aim) > 0.0 else manner.rear
-        trouble += cost * (manner.wall_caution if is_wall else manner.caution)
-    if manner.wariness > _WARY and around.neighbors:
-        trouble += w.fear * manner.wariness * exposure(memory, body, around, step, manner.far, w)
+        cost *= 1.0 if is_wall or dot(vec(thing.toward), manner.aim) > 0.0 else tact.rear
+        trouble += cost * (tact.wall_caution if is_wall else tact.caution)
+    if memory.wariness > _WARY and around.neighbors:
+        trouble += w.fear * memory.wariness * exposure(memory, body, around, step, manner.far, w)
     return trouble
 
 
@@ -83,62 +59,6 @@ def _effort(body: Body, manner: Manner, step: Vec, w: Record) -> float:
     effort = 0.5 * manner.thrift * dot(pace, pace) - dot(pace, wish)
     effort += w.left_cost * max(dot(pace, manner.left), 0.0) + w.smoothness * dot(change, change)
     return effort + w.turn_cost * (norm(body.heading) * norm(pace) - dot(pace, body.heading))
-
-
-@kernel
-def _oncoming(body: Body, around: Around, aim: Vec, w: Record) -> float:
-    """From 0 to 1, how much traffic comes against the agent or across its way."""
-    traffic, sight = 0.0, w.horizon * body.beat * body.max_step
-    for k in range(around.neighbors):
-        thing, velocity = around.things[k], vec(around.things[k].velocity) / body.max_step
-        toward, near = vec(thing.toward), max(1.0 - thing.distance / (2 * sight), 0.0)
-        across = max(dot(toward, aim), 0.0) * max(norm(velocity) - dot(velocity, aim), 0.0)
-        closing = max(-dot(toward, velocity), 0.0) * (dot(toward, aim) > 0.0)
-        traffic += near * (w.crossing * across + w.closing * closing)
-    return min(traffic, 1.0)
-
-
-@subroutine
-def manner_of(
-    memory: Record, body: Body, around: Around, aim: Vec, far: float, nearness: float, w: Record
-) -> Manner:
-    """Leaning to the right in traffic turns a crossing into a roundabout."""
-    length, right = body.beat * body.max_step, right_of(aim, 0.0, body.dim)
-    speed, calm = arrival_speed(body, far), max(1.0 - memory.stuck / w.pressing, w.least_calm)
-    walls = w.wall_caution * min(far / (w.homing * length), 1.0) * calm
-    wariness = memory.wariness
-    if memory.parked > 0.0 and memory.yielding == 0.0:
-        comfort, caution = w.parked_comfort * length, w.parked_caution
-        return Manner(aim * speed, math.inf, comfort, caution, walls, wariness, 1.0, ZERO, aim, 1.0)
-    if memory.yielding > 0.0:
-        comfort, caution = w.yield_comfort * length, w.yield_caution
-        forward = max(speed - w.backing * nearness * body.max_step, -body.max_step)
-        wish = shortened(
-            aim * forward + right * (w.yield_lean * nearness * body.max_step), body.max_step
-        )
-        return Manner(
-            wish,
-            math.inf,
-            comfort,
-            caution,
-            walls,
-            wariness,
-            w.yield_thrift,
-            ZERO - right,
-            aim,
-            w.yield_rear,
-        )
-    calm *= min(far / (w.homing * length), 1.0)
-    lean = w.lean * _oncoming(body, around, aim, w) * min(far / (w.horizon * length), 1.0)
-    lean *= max(1.0 + w.lean_variety * memory.character, 0.0)
-    lean *= w.walled_lean if around.count > around.neighbors else 1.0
-    lean += w.impatience * min(memory.stuck / w.pressing, 1.0) * min(far / (w.homing * length), 1.0)
-    wish = (aim * math.cos(lean) + right * math.sin(lean)) * speed
-    comfort, caution = (
-        w.comfort * length,
-        w.caution * calm * math.exp(w.caution_variety * memory.character),
-    )
-    return Manner(wish, far, comfort, caution, walls, wariness, w.thrift, ZERO - right, aim, w.rear)
 
 
 @subroutine

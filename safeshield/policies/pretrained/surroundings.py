@@ -22,16 +22,18 @@ THING = record(
     standoff=float,  # The distance within which the shield allows no step toward it.
 )
 
-_JITTER = 0.12  # The speed that an estimate at rest seems to have, as a share of its size.
+_JITTER = (
+    0.12  # The speed that an estimate at rest seems to have, as a share of its size or a step.
+)
 _TUBES = 3.5  # The braking rule counts the two tubes, and the neighbour's again, and an error.
 
 
 class Around(NamedTuple):
-    """The first ``neighbors`` of ``things`` are bodies, and the rest up to ``count`` obstacles."""
+    """The first ``neighbors`` of ``things`` are bodies, and the rest up to ``total`` obstacles."""
 
     things: Table
     neighbors: int
-    count: int
+    total: int
 
 
 @kernel
@@ -62,7 +64,7 @@ def look_around(seen: Observation, i: int, body: Body, reserve: float, things: T
             thing.standoff = thing.size + thing.doubt + reserve
             if body.kind == BRAKING:
                 thing.standoff += _TUBES * body.tube + body.max_step * (1.0 + body.delay)
-            jitter = _JITTER * math.sqrt(abs(trace(shape)))
+            jitter = _JITTER * min(math.sqrt(abs(trace(shape))), body.max_step)
             put(thing.velocity, velocity if norm(velocity) > jitter else ZERO)
             count += 1
     neighbors = count
@@ -79,3 +81,8 @@ def look_around(seen: Observation, i: int, body: Body, reserve: float, things: T
 @kernel
 def gap(thing: Record) -> float:
     return thing.distance - thing.standoff
+
+
+@kernel
+def sees_walls(around: Around) -> bool:
+    return around.total > around.neighbors

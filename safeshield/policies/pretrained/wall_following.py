@@ -51,7 +51,7 @@ def _leads_between(way: Vec, one: Vec, other: Vec) -> bool:
 def _is_free(body: Body, around: Around, outlook: _Outlook, angle: float) -> bool:
     """Whether a way neither runs into a wall, nor into a near gap that is too narrow."""
     way = turned(outlook.way, angle)
-    for k in range(outlook.first, around.count):
+    for k in range(outlook.first, around.total):
         thing, center = around.things[k], vec(around.things[k].center)
         if norm(vec(thing.velocity)) > _STILL * body.max_step:
             continue
@@ -59,7 +59,7 @@ def _is_free(body: Body, around: Around, outlook: _Outlook, angle: float) -> boo
         clear = min(thing.standoff + outlook.spare, _GRAZING * thing.distance)
         if share > 0.0 and norm(center - way * share) < clear:
             return False
-        for j in range(max(k + 1, around.neighbors), around.count):
+        for j in range(max(k + 1, around.neighbors), around.total):
             other = vec(around.things[j].center)
             width = thing.standoff + around.things[j].standoff + 2.0 * outlook.spare
             near = norm(center + other) < 2.0 * norm(way)

@@ -73,6 +73,11 @@ def test_it_learns_its_momentum_from_its_own_steps(push, damping):
     np.testing.assert_allclose(policy.memory(8)["damping"], damping, rtol=0.01)
 
 
+def test_a_unicycle_that_turns_slowly_does_not_circle_its_goal():
+    found = run("circle", 3, n_agents=16, dynamics="unicycle", max_turn=0.05, seed=77)
+    assert found["arrival_rate"] == 1
+
+
 def test_a_parked_agent_lets_a_walker_by_and_goes_back():
     walker = [(25 * t, 1, 1.4 * t - 5, 0.05) for t in range(8)]
     agents = trips(((0, 0), (0, 0)), ((0, 20), (0, 29)))  # The second keeps the episode going.
@@ -110,7 +115,10 @@ def test_an_observation_that_is_not_finite_leaves_no_trace():
 @pytest.mark.parametrize("vehicle", [None, ss.Vehicle(2.0, tracking_error=0.05)])
 def test_robots_swap_places(vehicle, dt):
     places = np.array([(-2.0, 0), (2, 0), (0, -2), (0, 2)])
-    goals, robots = -places, [ss.SafeController("pretrained", vehicle=vehicle) for _ in places]
+    goals, policies = -places, [load_policy("pretrained") for _ in places]
+    robots = [ss.SafeController(policy, vehicle=vehicle) for policy in policies]
+    for seed, policy in enumerate(policies):
+        policy.reset(np.array([seed], np.uint64))
     for _ in range(round(10 / dt)):
         balls = {i: ss.Ellipsoid.ball(place, 0.02) for i, place in enumerate(places)}
         for i, robot in enumerate(robots):
