@@ -87,6 +87,7 @@ SCENES = {
     "drawn bodies with a lidar": _crowd(
         radius=ss.Uniform(0.05, 0.24), max_step=ss.Uniform(0.02, 0.5), lidar=8
     ),
+    "one world of 2,500": ss.Scenario(layout="random", n_agents=2500, max_step=0.3),
     "millimetres": _crowd(scale=1e-3),
     "kilometres": _crowd(scale=1e3),
     "far from the origin": _crowd(origin=1e6),
