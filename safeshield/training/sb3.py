@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
@@ -28,9 +28,10 @@ from safeshield.training.export import sb3_network
 from safeshield.training.folder import REPLAY_FILE
 from safeshield.training.goal_frame import GoalFrame
 from safeshield.training.learner import checked_hyperparameters, stream_seed
+from safeshield.training.ppo import QuickPPO
 from safeshield.training.recipe import HYPERPARAMETERS, Recipe
 
-_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+_ALGORITHMS: dict[str, Any] = {"ppo": QuickPPO, "sac": SAC, "td3": TD3}
 _MODEL_FILE = "model.zip"
 _NOT_FOR_RECIPES = (
     *("policy", "env", "seed", "verbose", "tensorboard_log", "policy_kwargs", "action_noise"),
@@ -118,7 +119,9 @@ def _new(recipe: Recipe, env: VecEnv) -> Any:
     try:
         return kind("MlpPolicy", env, policy_kwargs=network, seed=seed, **tuning)
     except (AssertionError, MemoryError, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(f"{kind.__name__} refuses these hyperparameters: {error}") from error
+        raise InputError(
+            f"{recipe.algorithm.upper()} refuses these hyperparameters: {error}"
+        ) from error
 
 
 def _falling_rate(recipe: Recipe, env: VecEnv) -> Any:
