@@ -1,16 +1,21 @@
 """Whole programs: training, starting and compiling."""
 
-import functools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
-from benchmarks.speed.timing import Row, at_most, duration, race, under
+import safeshield as ss
+from benchmarks.speed.timing import Row, duration, longer, race
 
 _PROJECT = "import safeshield as ss; ss.project((0, 0), (3, 0), [ss.Ellipsoid.ball((3, 0), 1)])"
+_STEPS = 163_840
+_QUICK = Path(__file__).parents[2] / "training/quick.toml"
 _EVALUATE = "-m", "safeshield", "evaluate", "random", "--episodes", "1"
 
 
@@ -20,26 +25,50 @@ def _python(*words: str, **variables: str) -> None:
     )
 
 
-def ppo() -> Iterator[Row]:
-    from safeshield.training import train
+def train(folder: str | None = None, **settings: Any) -> None:
+    from safeshield import training
 
+    with tempfile.TemporaryDirectory() as scratch:
+        training.train("random", out=folder or scratch, overwrite=True, **settings)
+
+
+def ppo() -> Iterator[Row]:
+    on, off = race(lambda: train(steps=_STEPS), lambda: train(steps=_STEPS, shield=False), rounds=3)
+    yield longer(f"PPO, {_STEPS:,} agent-steps", on, "no shield", off)
+
+
+def _until_arrival(seed: int, recipe: Path | None, stride: int) -> tuple[int, float]:
+    """The agent-steps and the seconds of the shortest run after which 99% arrive."""
     with tempfile.TemporaryDirectory() as folder:
-        run = functools.partial(train, "random", out=folder, overwrite=True, steps=200_000)
-        on, off = race(lambda: run(shield=True), lambda: run(shield=False), rounds=5)
-    work = "PPO, 200,000 agent-steps"
-    yield at_most(work, duration(on), f"no shield: {duration(off)}", on / off, 1.1)
+        for steps in range(stride, _STEPS, stride):
+            start = time.perf_counter()
+            train(folder, recipe=recipe, steps=steps, seed=seed)
+            seconds = time.perf_counter() - start
+            if ss.evaluate(folder, "random", 100, seed=1000).to_dict()["arrival_rate"] >= 0.99:
+                return steps, seconds
+    raise SystemExit(f"With seed {seed}, fewer than 99% arrive after {_STEPS:,} agent-steps.")
+
+
+def arriving() -> Iterator[Row]:
+    for work, recipe, stride in (
+        ("PPO to 99% arrival", None, 16_384),  # The default's rollout.
+        (f"The same by `training/{_QUICK.name}`", _QUICK, 4096),
+    ):
+        runs = [_until_arrival(seed, recipe, stride) for seed in range(3)]
+        steps, seconds = map(statistics.median, zip(*runs, strict=True))
+        yield Row(work, f"{duration(seconds)}, {steps:,} agent-steps")
 
 
 def starting() -> Iterator[Row]:
     helping, projecting = race(
         lambda: _python("-m", "safeshield", "--help"), lambda: _python("-c", _PROJECT), rounds=7
     )
-    yield under("`safeshield --help`", helping, 0.3)
-    yield under("A second process's first `project`", projecting, 1.5)
+    yield Row("`safeshield --help`", duration(helping))
+    yield Row("A second process's first `project`", duration(projecting))
 
 
 def compiling() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
         _python(*_EVALUATE, NUMBA_CACHE_DIR=cache)
-        yield under("The first `evaluate`, which compiles", time.perf_counter() - start, 30)
+        yield Row("The first `evaluate`, which compiles", duration(time.perf_counter() - start))

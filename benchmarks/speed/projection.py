@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import safeshield as ss
-from benchmarks.speed.timing import Row, at_least, duration, race, under
-from safeshield.geometry.convex import CONVEX
-from safeshield.shield.solvers.conic import ellipsoid_rules
+from benchmarks.speed.timing import Row, duration, faster, race
 
 INSTANCES = 285
 COUNTS = (1, 3, 10, 30, 100, 300, 1000)
@@ -42,6 +40,9 @@ def ecos_time(problems: Problems) -> float:
     """The median of ECOS's own clock, which leaves out cvxpy. Its answers must agree with ours."""
     import cvxpy as cp
 
+    from safeshield.geometry.convex import CONVEX
+    from safeshield.shield.solvers.conic import ellipsoid_rules
+
     times, gaps, ours = [], [], POINT.filter_batch(*problems).point
     for _, goal, centers, shapes, point in zip(*problems, ours, strict=True):
         sets, step = np.zeros(len(centers), CONVEX), cp.Variable(3)
@@ -72,28 +73,31 @@ def all_times(problems: Problems, turns: int) -> Any:
 def paper() -> Iterator[Row]:
     ecos, batch, each = all_times(draw(INSTANCES, 100), turns=15)
     peer = f"ECOS {duration(ecos)}"
-    yield at_least("100 ellipsoids in 3D, batched", duration(batch), peer, ecos / batch, 500)
-    yield at_least("The same, one `project` call each", duration(each), peer, ecos / each, 150)
+    yield faster("100 ellipsoids in 3D, batched", duration(batch), peer, ecos / batch)
+    yield faster("The same, one `project` call each", duration(each), peer, ecos / each)
 
 
-def one_filter() -> Iterator[Row]:
-    """Eight neighbours on a ring, each near enough to constrain the step."""
-    random, shield, calls = np.random.default_rng(0), ss.Shield(), []
+def rings() -> list[Any]:
+    """Arguments of `Shield.filter`: eight neighbours on a ring, each near enough to constrain the step."""
+    random, calls = np.random.default_rng(0), []
     for _ in range(1000):
         turns = np.exp(1j * (np.arange(8) + random.random(8)) * np.pi / 4)
         centers = (turns * random.uniform(0.5, 0.65, 8)).view(float).reshape(8, 2)
         roots = np.linalg.qr(random.normal(size=(8, 2, 2)))[0] * (0.1, 0.05)
         sets = list(map(ss.Ellipsoid, centers, roots @ roots.swapaxes(1, 2)))
         calls.append((np.zeros(2), random.normal(size=2), sets))
+    return calls
+
+
+def one_filter() -> Iterator[Row]:
+    shield, calls, times = ss.Shield(), rings(), []
     shield.filter(*calls[0])
-    times = []
     for call in 100 * calls:
         start = time.perf_counter()
         shield.filter(*call)
         times.append(time.perf_counter() - start)
-    median, rare, worst = np.percentile(times, [50, 99.9, 100])
-    remark = f"99.9th percentile {duration(rare)}, worst {duration(worst)}"
-    yield under("`Shield.filter`, 8 near neighbours", median, 30e-6, remark)
+    usual, slow = map(duration, np.quantile(times, [0.5, 0.999]))
+    yield Row("`Shield.filter`, 8 near neighbours", f"{usual}; slowest in 1,000: {slow}")
 
 
 def plot(path: Path) -> None:

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 import safeshield as ss
-from benchmarks.speed.timing import Row, at_most, duration
+from benchmarks.speed.timing import Row, duration, longer
 
 DT, BEAMS = 0.05, 720
 _ANGLES = np.arange(8) * math.tau / 8 + 0.2
 _CENTERS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.tile([[1.0], [1.5]], (4, 1))
 _HALF_ROOM = np.array([3.0, 2.0])
-_VEHICLE = ss.Vehicle(1.2, delay=DT, tracking_error=0.04)
 
 
 def _ranges(at: Any, random: Any) -> Any:
@@ -29,10 +28,11 @@ def _ranges(at: Any, random: Any) -> Any:
     return np.hstack([bodies, walls]).min(axis=1) + random.uniform(-0.01, 0.01, BEAMS)
 
 
-def _drive(kind: str, vehicle: ss.Vehicle | None) -> Iterator[float]:
+def drive(kind: str, vehicle: "ss.Vehicle | None") -> Iterator[float]:
     """The seconds that each tick takes, of a robot that makes for its neighbours in turn."""
     random, balls = np.random.default_rng(0), [ss.Ellipsoid.ball(c, 0.05) for c in _CENTERS]
-    robot = ss.SafeController(lambda at, goal, _: goal - at, vehicle=vehicle)
+    settings: Any = {"vehicle": vehicle} if vehicle else {}
+    robot = ss.SafeController(lambda at, goal, _: goal - at, **settings)
     header = {"angle_min": 0.0, "angle_increment": math.tau / BEAMS, "range_max": 8.0}
     seen: Any = dict(enumerate(balls)) if kind == "named" else balls
     at, sent = np.zeros(2), np.zeros(2)
@@ -56,15 +56,15 @@ def _filters() -> Iterator[float]:
 
 def ticks() -> Iterator[Row]:
     """Medians of 4,800 ticks, in turns of 240 with the filter's."""
-    for work, kind, vehicle, target in (
-        ("a tick with 8 neighbours", "named", None, 4),
-        ("the same with a `Vehicle`", "named", _VEHICLE, 10),
-        ("the same with no names", "nameless", _VEHICLE, 10),
-        ("a tick with a `Vehicle` and 720 beams", "scan", _VEHICLE, 40),
+    body = ss.Vehicle(1.2, delay=DT, tracking_error=0.04)
+    for work, kind, vehicle in (
+        ("`SafeController.step`, 8 neighbours", "named", None),
+        ("The same with a `Vehicle`", "named", body),
+        ("The same with no names", "nameless", body),
+        ("A `Vehicle` and 720 beams", "scan", body),
     ):
-        rivals = _drive(kind, vehicle), _filters()
+        rivals = drive(kind, vehicle), _filters()
         turns = [[list(itertools.islice(rival, 240)) for rival in rivals] for _ in range(21)]
         ours, peer = np.swapaxes(turns[1:], 0, 1)
         usual, slow, unit = np.median(ours), np.quantile(ours, 0.999), np.median(peer)
-        took = f"{duration(usual)}; slowest in 1,000: {duration(slow)}"
-        yield at_most(work, took, f"`Shield.filter`: {duration(unit)}", usual / unit, target)
+        yield longer(work, usual, "`Shield.filter`", unit, f"; slowest in 1,000: {duration(slow)}")

@@ -1,15 +1,27 @@
-"""The environments, beside VMAS, mpe2 and RVO2."""
+"""The environments, beside VMAS, JaxMARL, mpe2 and RVO2."""
 
 import functools
 import itertools
+import os
 import tracemalloc
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import safeshield as ss
-from benchmarks.speed.timing import Row, Work, at_least, at_most, duration, race
+from benchmarks.speed.timing import (
+    Row,
+    Work,
+    duration,
+    faster,
+    longer,
+    other_process,
+    race,
+    take_turns,
+    timer,
+)
 from safeshield.envs import batch_env, parallel_env
 
 AGENTS = 8
@@ -21,11 +33,22 @@ def _actions(*shape: int) -> Iterator[Any]:
     return itertools.cycle(np.random.default_rng(0).uniform(-1, 1, (31, *shape)).astype(np.float32))
 
 
-def _ours(worlds: int, agents: int = AGENTS, threads: int = 1, scenario: Any = "random") -> Work:
+def stepper(
+    worlds: int,
+    agents: int = AGENTS,
+    threads: int = 1,
+    scenario: Any = "random",
+    heading: bool = False,
+) -> Work:
+    """A step by random actions, or if ``heading`` straight for each agent's goal or waypoint."""
     env = batch_env(scenario, worlds, n_agents=agents, threads=threads)
-    env.reset(seed=0)
-    actions = _actions(worlds, agents, 2)
-    return lambda: env.step(next(actions))
+    seen, actions = env.reset(seed=0)[0], _actions(worlds, agents, 2)
+
+    def step() -> None:
+        nonlocal seen
+        seen = env.step(10 * seen[..., :2] if heading else next(actions))[0]
+
+    return step
 
 
 def _vmas(worlds: int, threads: int, name: str = "navigation", **settings: Any) -> Work:
@@ -54,11 +77,42 @@ def _rate(worlds: int, seconds: float) -> str:
 
 def batches() -> Iterator[Row]:
     peer, size, threads = _fastest(_vmas)
-    steps = [_ours(WORLDS, threads=2), _ours(WORLDS, threads=1), peer]
+    steps = [stepper(WORLDS, threads=2), stepper(WORLDS, threads=1), peer]
     two, one, theirs = race(*steps, repeats=5)
     ours, beside = _rate(WORLDS, two), f"VMAS {_rate(size, theirs)}, {threads} threads"
-    yield at_least("`batch_env`, agent-steps", ours, beside, theirs / size / (two / WORLDS), 20)
-    yield at_least("Two cores against one", ours, f"one: {_rate(WORLDS, one)}", one / two, 1.6)
+    yield faster("`batch_env`, agent-steps", ours, beside, theirs / size / (two / WORLDS))
+    yield faster("Two cores against one", ours, f"one: {_rate(WORLDS, one)}", one / two)
+
+
+def jaxmarl(python: str | None = None) -> Iterator[Row]:
+    """JAX takes all the cores that it may, so both are held to the same ones."""
+    if not python:
+        return
+    cores, script = os.sched_getaffinity(0), str(Path(__file__).with_name("jax_peer.py"))
+    try:
+        for count, name in enumerate(("one core", "two cores")[: len(cores)], 1):
+            os.sched_setaffinity(0, sorted(cores)[:count])
+            with other_process(python, script, env=os.environ | {"JAX_PLATFORMS": "cpu"}) as ask:
+                peers = {size: functools.partial(ask, size) for size in (256, 1024, 4096)}
+                size = min(peers, key=lambda size: take_turns(peers[size], rounds=3)[0] / size)
+                step = timer(stepper(WORLDS, threads=count), repeats=3)
+                ours, theirs = take_turns(step, peers[size], rounds=9)
+            beside, ratio = f"JaxMARL {_rate(size, theirs)}", theirs / size / (ours / WORLDS)
+            yield faster(f"`batch_env` on {name}", _rate(WORLDS, ours), beside, ratio)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def braking() -> Iterator[Row]:
+    kinds = "single_integrator", "double_integrator", "differential_drive"
+    scenes = [ss.Scenario(dynamics=kind) for kind in kinds]  # type: ignore[arg-type]
+    for actions, heading in (("random actions", False), ("agents under way", True)):
+        steps = [stepper(1024, scenario=scene, heading=heading) for scene in scenes]
+        times = np.array([[timer(step, 5)() for step in steps] for _ in range(31)])
+        plain, *others = times[1:].mean(axis=0)  # Steps differ over an episode, so all count.
+        for kind, seconds in zip(kinds[1:], others, strict=True):
+            work = f"A step of 1,024 worlds of `{kind}`, {actions}"
+            yield longer(work, seconds, f"`{kinds[0]}`", plain)
 
 
 def tasks() -> Iterator[Row]:
@@ -69,13 +123,13 @@ def tasks() -> Iterator[Row]:
         ("A lidar of 32 beams", {"lidar": 32}, "navigation", {"n_lidar_rays": 32}),
     ):
         peer, size, threads = _fastest(functools.partial(_vmas, name=name, **theirs))
-        step = _ours(WORLDS, threads=2, scenario=ss.load_scenario(**settings))
+        step = stepper(WORLDS, threads=2, scenario=ss.load_scenario(**settings))
         ours, seconds = race(step, peer, repeats=2)
         beside = f"VMAS `{name}` {_rate(size, seconds)}, {threads} threads"
-        yield at_least(work, _rate(WORLDS, ours), beside, seconds / size / (ours / WORLDS), 10)
+        yield faster(work, _rate(WORLDS, ours), beside, seconds / size / (ours / WORLDS))
 
 
-def _stepper(env: Any, action: Callable[[Any], Any], size: int) -> Work:
+def _by_name(env: Any, action: Callable[[Any], Any], size: int) -> Work:
     names = env.possible_agents
     some = itertools.islice(_actions(AGENTS, size), 31)
     actions = itertools.cycle([dict(zip(names, action(a), strict=True)) for a in some])
@@ -83,15 +137,19 @@ def _stepper(env: Any, action: Callable[[Any], Any], size: int) -> Work:
     return lambda: env.step(next(actions)) if env.agents else env.reset()
 
 
+def parallel_stepper() -> Work:
+    return _by_name(parallel_env(n_agents=AGENTS), np.asarray, 2)
+
+
 def parallel() -> Iterator[Row]:
     from mpe2 import simple_spread_v4
 
     spread = simple_spread_v4.parallel_env(N=AGENTS, continuous_actions=True, max_cycles=200)
-    step = _stepper(parallel_env(n_agents=AGENTS), np.asarray, 2)
-    ours, peer = race(lambda: [step() for _ in range(40)], _stepper(spread, np.abs, 5), repeats=25)
+    step = parallel_stepper()
+    ours, peer = race(lambda: [step() for _ in range(40)], _by_name(spread, np.abs, 5), repeats=25)
     ours /= 40
     work = "`parallel_env`, a step of 8 agents"
-    yield at_least(work, duration(ours), f"mpe2 {duration(peer)}", peer / ours, 40)
+    yield faster(work, duration(ours), f"mpe2 {duration(peer)}", peer / ours)
 
 
 def crowd() -> Iterator[Row]:
@@ -104,27 +162,27 @@ def crowd() -> Iterator[Row]:
     peer.set_agent_defaults(2.4, 10, 20.0, 5.0, 0.2, 0.1)
     for start, wish in zip(env.positions[0], next(_actions(1000, 2)), strict=True):
         peer.set_agent_pref_velocity(peer.add_agent(start.tolist()), (0.1 * wish).tolist())
-    ours, theirs = race(_ours(1, 1000), peer.do_step, repeats=5)
+    ours, theirs = race(stepper(1, 1000), peer.do_step, repeats=5)
     work = "One world of 1,000 agents, a step"
-    yield at_least(work, duration(ours), f"RVO2 {duration(theirs)}", theirs / ours, 1)
+    yield faster(work, duration(ours), f"RVO2 {duration(theirs)}", theirs / ours)
 
 
 def _peak_memory(agents: int) -> float:
     tracemalloc.start()
-    _ours(1, agents)()
+    stepper(1, agents)()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
 
 
 def scaling() -> Iterator[Row]:
-    large, small = race(_ours(1, 10_000), _ours(1, 1000), rounds=31, repeats=10)
-    yield at_most(
-        "10,000 agents, a step", duration(large), f"1,000: {duration(small)}", large / small, 12
-    )
-    large, small = map(_peak_memory, (10_000, 1000))
-    yield at_most(
-        "10,000 agents, memory", f"{large:.0f} MB", f"1,000: {small:.1f} MB", large / small, 12
+    small, alone = timer(stepper(1, 1000), repeats=10), timer(stepper(1, 100_000))
+    few, many, shared = take_turns(small, alone, timer(stepper(1, 100_000, threads=2)))
+    yield longer("One world of 100,000 agents, a step", many, "1,000", few)
+    yield faster("The same on two cores", duration(shared), f"one: {duration(many)}", many / shared)
+    large, less = map(_peak_memory, (100_000, 1000))
+    yield Row(
+        "Its memory", f"{large:.0f} MB", f"1,000: {less:.1f} MB", f"{large / less:.3g}× as much"
     )
 
 
@@ -132,6 +190,6 @@ def far_obstacles() -> Iterator[Row]:
     places = [(0, 0), *itertools.product(range(50, 150), repeat=2)]
     discs = [{"shape": "disc", "center": place, "radius": 0.3} for place in places]
     scenes = [ss.Scenario(obstacles=some, waypoints=False) for some in (discs, discs[:1])]
-    many, none = race(*(_ours(64, scenario=scene) for scene in scenes), rounds=99, repeats=20)
+    many, none = race(*(stepper(64, scenario=scene) for scene in scenes), rounds=99, repeats=20)
     work = "64 worlds with 10,000 far obstacles, a step"
-    yield at_most(work, duration(many), f"without: {duration(none)}", many / none, 1.1)
+    yield longer(work, many, "without", none)

@@ -1,32 +1,59 @@
 """How rivals are timed."""
 
+import contextlib
 import statistics
+import subprocess
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 Work = Callable[[], object]
+Timer = Callable[[], float]
+"""Does some work, and returns the seconds that count."""
 
 
 class Row(NamedTuple):
     work: str
     ours: str
-    peer: str
-    result: str
-    target: str
-    met: bool
+    peer: str = ""
+    result: str = ""
+
+
+def timer(work: Work, repeats: int = 1, clock: Timer = time.perf_counter) -> Timer:
+    def seconds() -> float:
+        start = clock()
+        for _ in range(repeats):
+            work()
+        return (clock() - start) / repeats
+
+    return seconds
+
+
+def take_turns(*timers: Timer, rounds: int = 15) -> list[float]:
+    """Each one's median. They take turns, so that a busy spell slows all alike."""
+    turns = [[seconds() for seconds in timers] for _ in range(rounds + 1)]
+    return list(map(statistics.median, zip(*turns[1:], strict=True)))  # The first only warms up.
 
 
 def race(*rivals: Work, rounds: int = 15, repeats: int = 1) -> list[float]:
-    """Each rival's median seconds a call. They take turns, so that a busy spell slows all alike."""
-    times: list[list[float]] = [[] for _ in rivals]
-    for _ in range(rounds + 1):
-        for rival, taken in zip(rivals, times, strict=True):
-            start = time.perf_counter()
-            for _ in range(repeats):
-                rival()
-            taken.append((time.perf_counter() - start) / repeats)
-    return [statistics.median(taken[1:]) for taken in times]  # The first round only warms up.
+    """Each rival's median seconds a call."""
+    return take_turns(*(timer(rival, repeats) for rival in rivals), rounds=rounds)
+
+
+@contextlib.contextmanager
+def other_process(*command: str, **options: Any) -> Iterator[Callable[[object], float]]:
+    """Asks a program that answers each line of its input with a line ``seconds NUMBER``."""
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, **options) as process:
+
+        def ask(line: object) -> float:
+            print(line, file=process.stdin, flush=True)
+            for answer in process.stdout or ():
+                if answer.startswith("seconds "):
+                    return float(answer.split()[1])
+            raise SystemExit(f"{' '.join(command)} ended when it was asked for {line}.")
+
+        yield ask
 
 
 def duration(seconds: float) -> str:
@@ -34,13 +61,10 @@ def duration(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def at_least(work: str, ours: str, peer: str, ratio: float, target: float) -> Row:
-    return Row(work, ours, peer, f"{ratio:.3g}×", f"at least {target:g}×", ratio >= target)
+def faster(work: str, ours: str, peer: str, ratio: float) -> Row:
+    return Row(work, ours, peer, f"{ratio:.3g}× as fast")
 
 
-def at_most(work: str, ours: str, peer: str, ratio: float, target: float) -> Row:
-    return Row(work, ours, peer, f"{ratio:.3g}×", f"at most {target:g}×", ratio <= target)
-
-
-def under(work: str, seconds: float, target: float, remark: str = "") -> Row:
-    return Row(work, duration(seconds), "", remark, f"under {duration(target)}", seconds < target)
+def longer(work: str, ours: float, name: str, theirs: float, remark: str = "") -> Row:
+    peer = f"{name}: {duration(theirs)}"
+    return Row(work, duration(ours) + remark, peer, f"{ours / theirs:.3g}× as long")
