@@ -78,7 +78,7 @@ def paper() -> Iterator[Row]:
 
 
 def rings() -> list[Any]:
-    """Arguments of `Shield.filter`: eight neighbours on a ring, each near enough to constrain the step."""
+    """Calls with eight neighbours on a ring, each near enough to constrain the step."""
     random, calls = np.random.default_rng(0), []
     for _ in range(1000):
         turns = np.exp(1j * (np.arange(8) + random.random(8)) * np.pi / 4)

@@ -152,9 +152,9 @@ class Navigation(ParallelEnv):
         infos = info_dicts(outcomes, self._simulator.dim)
         if self._simulator.task:
             add_figures(infos, self._simulator.figures)
-        for key, masks in self._simulator.mask_info(0).items():
-            for info, mask in zip(infos, masks, strict=True):
-                info[key] = mask
+        if self._simulator.discrete:
+            for info, mask in zip(infos, self._simulator.mask_info(0)["action_mask"], strict=True):
+                info["action_mask"] = mask
         return infos
 
     def _stacked(self, actions: Mapping[str, ArrayLike]) -> NDArray[Any]:

@@ -9,9 +9,10 @@ from safeshield._compile import Table
 from safeshield.robot.planning import Others, Planner, Request
 from safeshield.robot.reference import Pose
 from safeshield.robot.vehicle import Vehicle
+from safeshield.shield.calls.rows import STARTS, VECTORS, result_of
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Result
-from safeshield.shield.shield import _STARTS, _VECTORS, Shield, result_of
+from safeshield.shield.shield import Shield
 
 _SUDDEN = 1e6  # Top speeds a second: an acceleration at which every plan is one tick long.
 
@@ -22,10 +23,10 @@ def step_in_cell(
     """`Shield.filter`, for estimates that are a table already."""
     dim, count = len(position), len(estimates)
     engine, template = shield._prepared[dim]
-    row, at = bytearray(template), _VECTORS[dim]
+    row, at = bytearray(template), VECTORS[dim]
     agents, numbers = np.frombuffer(row, AGENT), np.frombuffer(row)
     numbers[at["position"]], numbers[at["goal"]] = position, position + step
-    numbers[_STARTS["clear"]], agents["count"] = clear, count
+    numbers[STARTS["clear"]], agents["count"] = clear, count
     engine.shield(agents, estimates, count)
     return result_of(row, numbers, dim)
 

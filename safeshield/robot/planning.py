@@ -13,10 +13,11 @@ from safeshield.robot.reference import Plan, Pose, facing
 from safeshield.robot.vehicle import Vehicle
 from safeshield.shield.braking.brakes import Brakes
 from safeshield.shield.braking.records import VEHICLE, new_motions, new_vehicles
+from safeshield.shield.calls.rows import STARTS, VECTORS, result_of
 from safeshield.shield.dynamics import Braking, DifferentialDrive, DoubleIntegrator
 from safeshield.shield.records import AGENT
 from safeshield.shield.result import Result
-from safeshield.shield.shield import _STARTS, _VECTORS, Shield, result_of
+from safeshield.shield.shield import Shield
 
 _ANSWER = VEHICLE[["certified", "slowing", "is_clear"]]
 
@@ -91,12 +92,12 @@ class Planner:
         """The command nearest to the wish whose plan, from ``time`` on, is certified."""
         (point, heading), dim, count = request.start, len(request.wish), len(others.estimates)
         brakes, agent_row, vehicle_row = self._blank(dim, dt, wheeled, others.speed, others.tube)
-        row, answer, at = bytearray(agent_row), bytearray(vehicle_row), _VECTORS[dim]
+        row, answer, at = bytearray(agent_row), bytearray(vehicle_row), VECTORS[dim]
         agents, numbers = np.frombuffer(row, AGENT), np.frombuffer(row)
         vehicles = np.frombuffer(answer, VEHICLE)
         numbers[at["position"]], numbers[at["goal"]] = point, point + request.wish * dt
-        numbers[_STARTS["max_step"]], numbers[_STARTS["heading"]] = request.max_speed * dt, heading
-        numbers[_STARTS["clear"]] = others.clear - math.dist(point.tolist(), others.origin.tolist())
+        numbers[STARTS["max_step"]], numbers[STARTS["heading"]] = request.max_speed * dt, heading
+        numbers[STARTS["clear"]] = others.clear - math.dist(point.tolist(), others.origin.tolist())
         agents["count"], vehicle = count, vehicles[0]
         vehicle["agility"], vehicle["twist"] = request.agility, request.twist
         if wheeled:

@@ -8,6 +8,7 @@ import numpy as np
 
 from safeshield._checks import Floats
 from safeshield._compile import Table
+from safeshield._dispatch import Dispatch
 from safeshield.errors import InputError
 from safeshield.geometry.obstacles import index_obstacles
 from safeshield.geometry.polygons import Polygon, check_hull
@@ -88,7 +89,7 @@ class Engine:
     ) -> None:
         if isinstance(rules.dynamics, Momentum) and (within or step_within):
             raise InputError("With momentum, bound the scene by obstacles, not by `within`.")
-        self.settings = rules.table()
+        self.settings, self._dispatch = rules.table(), Dispatch()
         self.obstacles, self.vertices = index_obstacles(solid_pieces(obstacles), reach)
         self.fences = np.concatenate([_fence("within", within), _fence("step_within", step_within)])
         self._fixed = len(self.fences) + int(np.diff(self.obstacles.starts).max(initial=0))
@@ -104,7 +105,8 @@ class Engine:
             vertices: If estimates are polytopes, ``self.vertices`` followed by theirs.
         """
         vertices, work = self.prepare(most, vertices)
-        shield_agents(agents, estimates, vertices, self.settings, self.obstacles, self.fences, work)
+        fixed = self.settings, self.obstacles, self.fences, work
+        self._dispatch.call(shield_agents, (agents, estimates, vertices), *fixed)
 
     def certify(
         self,

@@ -12,27 +12,20 @@ from safeshield._checks import Floats, amount, choice, dimension, finite, floats
 from safeshield._compile import Table
 from safeshield.errors import InputError
 from safeshield.geometry.sets import Set, checked_sets
-from safeshield.geometry.table import SAME_BODY, SET, ShapeError, pack_ellipsoids
 from safeshield.shield.bodies import PairBounds, body_axes, longest_claim
 from safeshield.shield.braking.brakes import Brakes
 from safeshield.shield.braking.records import new_motions, new_vehicles
+from safeshield.shield.calls.batches import Neighbors, in_pieces
+from safeshield.shield.calls.refining import close_in, solve_by_ecos
+from safeshield.shield.calls.rows import VECTORS, result_of, results_of, set_state
 from safeshield.shield.dynamics import DoubleIntegrator, Dynamics, Momentum, Unicycle
 from safeshield.shield.engine import BYSTANDERS_NEED_STOPPING, CELLS, MARGIN, Engine, Rules
 from safeshield.shield.estimates import Estimates, Steps, reaches
 from safeshield.shield.overrun import flag_overruns
 from safeshield.shield.records import AGENT
-from safeshield.shield.result import Cause, Result, Status
+from safeshield.shield.result import Result
 from safeshield.shield.solvers import conic
-from safeshield.shield.solvers.intersections import MAX_ROUNDS
 from safeshield.shield.solvers.native import MAX_ITERATIONS
-
-_SETS_AT_ONCE = 4096  # A batch is packed in pieces that stay in the processor's cache.
-_STATUSES, _CAUSES = tuple(Status), tuple(Cause)
-
-# A single row of `AGENT` is quicker to reach as plain numbers than by its fields' names.
-_SCALARS = AGENT[["correction", "turn", "advance", "status", "cause"]]
-_STARTS = {name: field[1] // 8 for name, field in (AGENT.fields or {}).items()}
-_VECTORS = {dim: {name: slice(at, at + dim) for name, at in _STARTS.items()} for dim in (2, 3)}
 
 
 class Shield:
@@ -199,34 +192,10 @@ class Shield:
         agents = np.frombuffer(bytearray(template * size), AGENT)
         agents["position"][:, :dim] = positions
         agents["goal"][:, :dim] = floats("goals", goals, size, dim)
-        agents["count"] = used.sum(axis=1)
-        self._set_state(agents, dim, headings, velocities, (size,))
-        at_once = max(1, min(size, _SETS_AT_ONCE // max(each, 1)))
-        rows = np.empty(at_once * each, SET)
-        for start in range(0, size, at_once):
-            part = slice(start, start + at_once)
-            some, counts = agents[part], agents["count"][part]
-            some["first"] = counts.cumsum() - counts
-            try:
-                pack_ellipsoids(
-                    rows,
-                    centers[part].reshape(-1, dim),
-                    shapes[part].reshape(-1, dim, dim),
-                    used[part].ravel(),
-                    SAME_BODY if bodies is None else bodies[part].reshape(-1, 3),
-                )
-            except ShapeError as error:
-                row, column = divmod(error.index, each)
-                raise InputError(f"shapes[{start + row}, {column}] {error.fault}.") from None
-            if reach is not None:
-                rows["reach"][: counts.sum()] = reach[part][used[part]]
+        set_state(agents, self._dynamics, dim, headings, velocities, (size,))
+        for some, rows in in_pieces(agents, Neighbors(centers, shapes, used, bodies, reach)):
             self._solve(engine, some, rows, each, None)
-        point, step, proposed = (agents[k][:, :dim].copy() for k in ("point", "step", "proposed"))
-        status, correction, cause, turn, advance = (
-            agents[k].copy() for k in ("status", "correction", "cause", "turn", "advance")
-        )
-        intervened = (status != 0) & ((status != Status.UNGUARANTEED) | (correction > 0))
-        return Result(point, status, intervened, correction, cause, step, proposed, turn, advance)
+        return results_of(agents, dim)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_prepared": list(self._prepared), "_brakes": {}}
@@ -266,20 +235,6 @@ class Shield:
             raise InputError(BYSTANDERS_NEED_STOPPING)
         return reach
 
-    def _set_state(
-        self, agents: Table, dim: int, heading: Any, velocity: Any, shape: tuple[int, ...]
-    ) -> None:
-        if isinstance(self._dynamics, Unicycle) != (heading is not None):
-            raise InputError("Pass a heading if, and only if, dynamics is Unicycle.")
-        if isinstance(self._dynamics, Momentum | DoubleIntegrator) != (velocity is not None):
-            raise InputError(
-                "Pass a velocity if, and only if, dynamics is Momentum or DoubleIntegrator."
-            )
-        if heading is not None:
-            agents["heading"] = floats("heading", np.reshape(heading, -1), math.prod(shape))
-        if velocity is not None:
-            agents["velocity"][:, :dim] = floats("velocity", velocity, *shape, dim)
-
     def _filter(
         self,
         name: str,
@@ -297,7 +252,7 @@ class Shield:
         engine, template = self._for("position", dim)
         estimates = Estimates(name, sets, dim, engine.vertices, radii, bystander_steps)
         row = bytearray(template)
-        agents, numbers, at = np.frombuffer(row, AGENT), np.frombuffer(row), _VECTORS[dim]
+        agents, numbers, at = np.frombuffer(row, AGENT), np.frombuffer(row), VECTORS[dim]
         numbers[at["position"]], numbers[at["goal"]] = position, floats("goal", goal, dim)
         agents["count"] = count = len(estimates.rows)
         if clear_range != math.inf:
@@ -305,26 +260,11 @@ class Shield:
         if bystander_steps is not None:
             self._allowed(estimates.rows["reach"])
         if self._dynamics or heading is not None or velocity is not None:
-            self._set_state(agents, dim, heading, velocity, ())
+            set_state(agents, self._dynamics, dim, heading, velocity, ())
         if estimates.envelopes and not self._brakes:
-            self._close_in(engine, agents, estimates, dim)
+            close_in(engine, self._dynamics, agents, estimates)
         self._solve(engine, agents, estimates.rows, count, estimates.vertices, estimates.owners)
         return result_of(row, numbers, dim)
-
-    def _close_in(self, engine: Engine, agents: Table, estimates: Estimates, dim: int) -> None:
-        """Cut the polytopes around intersections until the answer no longer depends on them."""
-        for _ in range(MAX_ROUNDS):
-            engine.shield(agents, estimates.rows, len(estimates.rows), estimates.vertices)
-            if agents["status"][0] in (Status.UNCHANGED, Status.INVALID):
-                return
-            cell = self._cell_of(engine, agents, estimates.rows, estimates.vertices)
-            if not estimates.tighten(cell, agents["position"][0, :dim], agents["point"][0, :dim]):
-                return
-
-    def _cell_of(self, engine: Engine, agent: Table, rows: Table, vertices: Floats | None) -> Table:
-        wish = float(np.linalg.norm(agent["goal"] - agent["position"]))
-        reach = longest_claim(min(self._max_step, 1.001 * wish), self._dynamics)
-        return engine.certify(agent, rows, np.zeros((0, 3)), reach, vertices)[1]
 
     def _solve(
         self,
@@ -348,33 +288,8 @@ class Shield:
             whose = np.arange(len(rows)) if owners is None else np.array(owners, np.int64)
             vertices, work = engine.prepare(most, vertices)
             flag_overruns(agents, rows, whose, vertices, engine.settings, engine.obstacles, work)
-        if self._solver == "native":
-            return
-        # The kernel has dealt with proposals that are safe or invalid. ECOS answers the rest.
-        dim = engine.settings["dim"][0]
-        for i in np.flatnonzero(np.isin(agents["status"], (Status.PROJECTED, Status.HELD))):
-            one, agent = agents[i : i + 1], agents[i]
-            cell = self._cell_of(engine, one, rows, vertices)
-            goal = (agent["goal"] - agent["position"])[:dim]
-            found = np.zeros(dim)
-            if cell["room"][0] > 0:
-                found = conic.solve(cell, engine.vertices if vertices is None else vertices, goal)
-            points, _ = engine.certify(one, rows, found[None], cell["room"][0], vertices)
-            agent["point"][:dim] = points[0]
-            agent["step"] = agent["point"] - agent["position"]
-            agent["correction"] = np.linalg.norm(agent["step"] - agent["proposed"])
-            agent["status"] = Status.PROJECTED if agent["step"].any() else Status.HELD
-
-
-def result_of(row: bytearray, numbers: Floats, dim: int) -> Result:
-    """The answer in one row of `AGENT`. ``numbers`` is the same row as floats."""
-    at = _VECTORS[dim]
-    correction, turn, advance, status, cause = np.frombuffer(row, _SCALARS).item()
-    intervened = status != 0 and (status != Status.UNGUARANTEED or correction > 0)
-    return Result(
-        numbers[at["point"]], _STATUSES[status], intervened, correction, _CAUSES[cause],
-        numbers[at["step"]], numbers[at["proposed"]], turn, advance,
-    )  # fmt: skip
+        if self._solver == "ecos":
+            solve_by_ecos(engine, agents, rows, vertices)
 
 
 def project(

@@ -47,12 +47,12 @@ class Block:
 
     def share_out(self, work: Callable[..., None], tables: Sequence[Table], *common: Any) -> None:
         """Call ``work`` on all rows of ``tables``, each thread on a part of them."""
-        rows = [table.ravel() for table in tables]
         if self.threads == 1:
-            work(*rows, *common)
+            work(*map(np.ndarray.ravel, tables), *common)
             return
-        parts = [slice(*span) for span in shares(len(rows[0]), self.threads)]
-        run_all(lambda part: work(*(some[part] for some in rows), *common), parts, self.threads)
+        spans = shares(tables[0].size, self.threads)
+        parts = [[table[0, first:stop] for table in tables] for first, stop in spans]
+        run_all(lambda rows: work(*rows, *common), parts, self.threads)
 
     def enlarge(self) -> None:
         """Give each page half as much room again, and move the agents' references along."""

@@ -127,6 +127,7 @@ class Simulator(SimulatorState):
         chosen = np.ones(self.n_worlds, bool) if chosen is None else np.array(chosen, bool)
         asked, shown = placements(options, self.resolved, self.solids, chosen), observations
         observations = self.new_observations() if shown is None else self.sight(shown).own
+        assert observations.flags.carray, "Kernels write to it unchecked."
         self._seeded |= seeds is not None
         if seeds is None:
             seeds = self.worlds["random"][chosen]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats, whole
 from safeshield._compile import Table
+from safeshield._dispatch import Dispatch
 from safeshield._threads import core_count, run_all
 from safeshield.audit.solids import build_solids
 from safeshield.errors import InputError
@@ -48,6 +49,7 @@ class SimulatorState:
         crowd: What walks a recorded crowd, or None.
         discrete: What holds agents to discrete actions, or None.
         drawn: Each world's own values of the settings that may be `Uniform`.
+        sensing: Calls `sense_worlds`.
         own_size: Of an observation before a task has seen it.
         ranges: With a lidar, the latest, shape (worlds, agents, beams).
     """
@@ -71,7 +73,7 @@ class SimulatorState:
         check_fixed_points(resolved, self.solids)
         warn_of_goals(resolved, self.solids)
         self.view, self.rules = obstacle_view(resolved), rules_table(resolved)
-        self.engine = engine_for(resolved)
+        self.engine, self.sensing = engine_for(resolved), Dispatch()
         self.sensor = sensor_settings(
             self.dim, scenario.noise, scenario.noise_growth, scenario.errors, scenario.confidence
         )

@@ -1,7 +1,5 @@
 """The stages of a step: the shield, the audit and the motion; sensing; and what else is shown."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -54,9 +52,9 @@ def sense(state: SimulatorState, block: Block, observations: NDArray[np.float32]
         sensor = sensor._replace(noise=float(noises[0]))
         sense_in_shares(block, specs[0], rules, sensor, observations[0])
         return
-    tables: Any = block.worlds, block.bodies, block.trips, specs
-    rest: Any = rules, sensor, noises, state.grid(), observations
-    while not sense_worlds(*tables, block.pages, block.links, *rest):
+    tables = block.worlds, block.bodies, block.trips, specs
+    rest = rules, sensor, noises, state.grid(), observations
+    while not state.sensing.call(sense_worlds, (), *tables, block.pages, block.links, *rest):
         block.enlarge()
 
 
@@ -66,7 +64,7 @@ def complete(
     """Add obstacles, waypoints, limits and the lidar to the chosen worlds' observations."""
     if state.resolved.obstacles:
         guide(state, chosen, observations)
-    if state.scenario.brakes:
+    if state.blocks[0].braking:
         show_limits(state, chosen, observations)
     if lidar := state.lidar:
 

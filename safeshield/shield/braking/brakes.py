@@ -7,6 +7,7 @@ import numpy as np
 
 from safeshield._checks import Floats
 from safeshield._compile import Table
+from safeshield._dispatch import Dispatch
 from safeshield.errors import InputError
 from safeshield.shield.braking.kernels import brake_agents
 from safeshield.shield.braking.records import HAZARD, MAX_PIECES, PIECE, Scratch
@@ -33,6 +34,7 @@ class Brakes:
         if engine.fences["relative"].any():
             raise InputError("Under the braking rule, limit steps by max_step, not by step_within.")
         self.engine, self._view = engine, float(reach) if len(engine.obstacles.sets) else math.inf
+        self._dispatch = Dispatch()
 
     def shield(
         self,
@@ -52,7 +54,8 @@ class Brakes:
             _scratch.pieces = np.zeros(MAX_PIECES, PIECE)
         fixed = engine.settings, engine.obstacles, engine.fences
         scratch = Scratch(_scratch.hazards, _scratch.pieces, work.planes)
-        brake_agents(agents, vehicles, estimates, motions, vertices, *fixed, scratch, self._view)
+        tables = agents, vehicles, estimates, motions, vertices
+        self._dispatch.call(brake_agents, tables, *fixed, scratch, self._view)
 
     def flag_crashes(
         self, agents: Table, vehicles: Table, estimates: Table, motions: Table

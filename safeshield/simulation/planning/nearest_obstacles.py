@@ -1,5 +1,7 @@
 """Shows each agent the nearest point of the obstacles that are nearest to it."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,11 +13,28 @@ from safeshield.geometry.vectors import ONES, ZERO, Vec, dot, largest, norm, vec
 from safeshield.shield.records import Workspace
 from safeshield.simulation.observation import OBSTACLE_SLOTS, obstacle_slot, write_vector
 
+_ROOMY = 1.0 + 1e-6  # So that rounding never decides whether an obstacle is looked at.
+
 
 @kernel
 def _slot_vector(out: NDArray[np.float32], slot: int, dim: int) -> Vec:
     at = obstacle_slot(slot, dim)
     return Vec(out[at] + 0.0, out[at + 1] + 0.0, out[at + 2] + 0.0 if dim == 3 else 0.0)
+
+
+@kernel
+def _least_distance(source: Record, vertices: Floats, position: Vec) -> float:
+    """To the ball around an ellipsoid, or to the box around a polytope."""
+    offset = position - vec(source.center)
+    if source.count == 0:
+        return norm(offset) - source.extent
+    square = 0.0
+    for axis in range(3):
+        low = high = 0.0
+        for row in range(source.first, source.first + source.count):
+            low, high = min(low, vertices[row, axis]), max(high, vertices[row, axis])
+        square += max(low - offset[axis], offset[axis] - high, 0.0) ** 2
+    return math.sqrt(square)
 
 
 @kernel
@@ -32,9 +51,10 @@ def show_obstacles(
     shown = 0
     start, stop = listed_near(obstacles, position)
     for member in range(start, stop):
-        place(convex, obstacles.sets[obstacles.members[member]], position, ONES)
-        if norm(vec(convex.center)) > convex.extent + view:
+        source = obstacles.sets[obstacles.members[member]]
+        if _least_distance(source, polytopes.vertices, position) > _ROOMY * view:
             continue
+        place(convex, source, position, ONES)
         offset = nearest(convex, polytopes, ZERO)[0]
         if largest(offset) == 0.0 or norm(offset) > view:
             continue
