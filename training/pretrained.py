@@ -17,22 +17,24 @@ import safeshield as ss
 from safeshield.evaluation.rollouts import Runner
 from safeshield.evaluation.tally import Tallies
 from safeshield.policies.pretrained.policy import WEIGHTS_FILE, Pretrained, read_weights
+from safeshield.scenarios.resolved import ResolvedScenario
 
-PAIRS, NUDGE, RATE, INERTIA = 6, 0.2, 0.1, 0.7  # Weights change by factors: these are logarithms.
-CLIP = 0.5  # The most by which one pair counts.
-SHARES = ["least_calm", "skirt_chance", "first_wariness"]  # They stay below 1.
+NUDGE, RATE, INERTIA = 0.2, 0.1, 0.7  # Weights change by factors: these are logarithms.
+AGENTS, PAIRS = 120, (4, 40)  # Smaller scenes get more pairs, to fill up to so many agents.
+CLIP = 0.7  # The most by which one pair counts.
+SHARES = ["least_calm", "skirt_chance", "first_wariness", "lone_wariness"]  # They stay below 1.
 
-PASSAGES = ["doors", "lanes", "rooms", "aisles", "parked", "no_waypoints"]
+PASSAGES = ["doors", "lanes", "rooms", "mazes", "aisles", "parked", "no_waypoints"]
 PEOPLE = ["standing", "walkers"]
 OPEN = ["open_floor", "symmetry", "noise", "mixed", "three_d"]
-TWICE = ["open_floor", "symmetry", "walkers", "walkers"]
+AGAIN = ["walkers", "walkers"]
 MOMENTUM = {"dynamics": "momentum"}
 UNDAMPED = {"dynamics": "double_integrator", "max_acceleration": 0.025}
 LESSONS: dict[str, list[tuple[str, dict[str, Any]]]] = {
-    "instant": [(name, {}) for name in [*OPEN, *PASSAGES, *PEOPLE, *TWICE, "unicycle"]],
+    "instant": [(name, {}) for name in [*OPEN, *PASSAGES, *PEOPLE, *AGAIN, "unicycle"]],
     "damped": [("momentum", {})] * 3
     + [(name, MOMENTUM) for name in ["symmetry", "lanes", "parked", "no_waypoints"]],
-    "braking": [(name, {}) for name in ["undamped", "undamped", "wheeled", "delayed", "gcbf"]]
+    "braking": [(name, {}) for name in ["undamped", "wheeled", "delayed", "delayed", "gcbf"]]
     + [(name, UNDAMPED) for name in ["symmetry", "lanes", "walkers", "no_waypoints"]],
 }
 """For each column of the weights, the families of one round and their settings."""
@@ -50,13 +52,16 @@ def cost(run: Tallies) -> np.ndarray:
 
 def slope(weights: np.ndarray, column: int, scene: ss.Scenario, rng: Any) -> np.ndarray:
     """An estimate of how the cost of a scene grows with the logarithm of each weight."""
-    nudges = rng.standard_normal((PAIRS, len(weights.dtype.names or ())))
+    pairs = int(np.clip(AGENTS // ResolvedScenario(scene).n_agents, *PAIRS))
+    nudges = rng.standard_normal((pairs, len(weights.dtype.names or ())))
     policy = Pretrained()
-    policy.weights = np.tile(weights, (2 * PAIRS, 1))
+    policy.weights = np.tile(weights, (2 * pairs, 1))
     numbers(policy.weights)[:, column] *= np.exp(NUDGE * np.vstack([nudges, -nudges]))
-    seeds = np.tile(rng.integers(2**63, size=PAIRS, dtype=np.uint64), 2)
-    up, down = cost(Runner(policy, scene, len(seeds), threads=1).run(seeds)).reshape(2, PAIRS)
-    return (up - down).clip(-CLIP, CLIP) @ nudges / PAIRS
+    seeds = np.tile(rng.integers(2**63, size=pairs, dtype=np.uint64), 2)
+    up, down = cost(Runner(policy, scene, len(seeds), threads=1).run(seeds)).reshape(2, pairs)
+    return (
+        (up - down).clip(-CLIP, CLIP) @ nudges / pairs**0.75
+    )  # More pairs are surer, and count for more.
 
 
 def numbers(weights: np.ndarray) -> np.ndarray:

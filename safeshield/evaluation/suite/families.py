@@ -107,8 +107,8 @@ def standing(rng: Generator) -> Scenario:
 
 
 def walkers(rng: Generator) -> Scenario:
-    """1 to 6 agents cross a street where groups walk at 0.7 to 2.4 m/s, and never yield."""
-    seconds, pace, rows = np.arange(0, 22, 0.4), rng.uniform(1.0, 2.0), []
+    """1 to 6 agents cross a street where groups walk at 0.7 to 3.4 m/s, and never yield."""
+    seconds, pace, rows = np.arange(0, 22, 0.4), rng.uniform(1.0, 2.8), []
     for group, begins in enumerate(rng.uniform(0, 120, _count(rng, 25, 45))):
         way, speed = rng.choice([-1, 1]), pace * rng.uniform(0.7, 1.2)
         xs = way * (speed * seconds - 7)

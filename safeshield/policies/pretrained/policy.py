@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from safeshield._checks import Floats
 from safeshield._compile import Record, Table, entry, kernel, record
-from safeshield.geometry.vectors import Vec, is_finite, norm, put, shortened, unit
+from safeshield.geometry.vectors import ZERO, Vec, is_finite, norm, put, shortened, unit, vec
 from safeshield.policies.base import Navigator
 from safeshield.policies.bearings import right_of, vector
 from safeshield.policies.pretrained.body import (
@@ -19,8 +19,9 @@ from safeshield.policies.pretrained.body import (
     identify_momentum,
     note_turn,
 )
+from safeshield.policies.pretrained.courses import COURSE_FIELDS, fit_courses
 from safeshield.policies.pretrained.manners import manner_of
-from safeshield.policies.pretrained.people import PEOPLE_FIELDS, follow_courses, watch_for_people
+from safeshield.policies.pretrained.people import PEOPLE_FIELDS, watch_for_people
 from safeshield.policies.pretrained.priority import (
     PRIORITY_FIELDS,
     goal_has_changed,
@@ -62,7 +63,8 @@ class Pretrained(Navigator):
         weights: As `read_weights` gives them. Training stacks several, each for some rows.
     """
 
-    memory_fields = BODY_FIELDS | WALL_FIELDS | PRIORITY_FIELDS | PEOPLE_FIELDS | _OWN_FIELDS
+    memory_fields = _OWN_FIELDS | BODY_FIELDS | WALL_FIELDS | PRIORITY_FIELDS
+    memory_fields |= COURSE_FIELDS | PEOPLE_FIELDS
 
     def __init__(self) -> None:
         self.weights = read_weights()
@@ -84,7 +86,7 @@ def _step(memory: Record, body: Body, around: Around, goal: Vec, w: Record) -> V
     if memory.steps == 0:
         memory.wariness, memory.character = w.first_wariness, 2.0 * uniform(memory) - 1.0
     watch_for_people(memory, body, around, w)
-    follow_courses(memory, body, around, w)
+    fit_courses(memory, body, around, ZERO if changed else goal - vec(memory.goal), w)
     aim = way_round(memory, body, around, goal, changed and memory.steps > 0, w)
     note_goal(memory, body, goal, changed)
     nearness = take_turns(memory, body, around, aim, w)
