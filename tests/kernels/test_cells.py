@@ -178,6 +178,7 @@ def test_every_estimate_and_every_listed_obstacle_is_heeded():
 
 
 def test_a_trap_ends_the_cell_and_so_does_a_lack_of_rows():
+    assert cell(north(-0.01)).constraints[1].cause == Cause.AGENT
     assert cell(north(0.4), north(-0.01), north(0.4))[1:] == (3, True, POLYTOPES)
     crowded = {"obstacles": DISCS, "fences": [{"normal": (1, 0, 0)}]}
     assert not cell(north(9), rows=5, **crowded).trapped

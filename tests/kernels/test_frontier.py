@@ -94,6 +94,10 @@ def test_a_depth_that_reaches_through_a_thin_wall_is_shortened():
     made.profiles[0].depth[0], made.profiles[0].surface[0] = 2.11, 1
     frontier._stop_at_walls(made, 0, 1)
     assert made.profiles[0].depth[0] == 2.11
+    made = scene({}, walls=wall(0.5, 0.0))
+    made.profiles[0].depth[0], made.profiles[0].surface[0] = 0.61, 1
+    frontier._stop_at_walls(made, 0, 1)
+    assert near(made.profiles[0].depth[0], 0.56)
 
 
 def traced(trace, made, own=0):
@@ -166,6 +170,24 @@ def test_hits_that_are_close_together_are_joined():
     ]
     assert chain["kind"].tolist() == [SURFACE] * 3 + [GAP] + [SURFACE, GAP] * 3
     assert near(chain["point"], [at(*point) for point in [(0, 2), *points]])
+
+
+def test_a_row_of_hits_is_one_chain_and_the_robots_own_body_is_none():
+    assert hits(math.nan, math.nan, math.nan, 2, 2, 2, 2, 2)["kind"].tolist() == [SURFACE] * 5 + [
+        GAP
+    ]
+    assert hits(2.9, 2.9, 2.9)["kind"].tolist() == [SURFACE] * 3 + [GAP]
+    assert not len(hits(0.22))
+    stale = table(LINK, *[{"point": at(0.06, 2), "kind": SURFACE}] * 4)
+    assert frontier._trace_hits(scene({"step": 0.02}, ranges=[0, 0, 0, 2]), 0, 0, stale) == 2
+
+
+def test_a_point_is_inside_as_far_as_the_depth():
+    def inside(x):
+        with mock.patch.object(frontier, "measure_depths"):
+            return list_hazards(scene({}), x, 6.0, np.zeros(900, LINK), blank_hazards(1), 0)[1]
+
+    assert turns_at(5 + 4 * math.cos(CELL), inside)
 
 
 def test_a_hit_is_left_to_the_edge_only_if_that_covers_it():

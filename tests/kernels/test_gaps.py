@@ -13,7 +13,7 @@ from safeshield._compile import record
 from safeshield.audit.collisions import solid_gap
 from safeshield.audit.distances import body_gap, crosses
 from safeshield.audit.pairs import find_obstacle_overlaps, pair_gap, tabulate_scenery
-from safeshield.audit.solids import build_solids, is_clear, next_leaf
+from safeshield.audit.solids import blocks, build_solids, is_clear, next_leaf
 from tests.kernels.rows import near, row, table, turns_at, v
 
 HALF, MIDDLE = np.array([0.5, 0.3, 0.4]), np.array([1.0, -2.0, 0.5])
@@ -75,7 +75,8 @@ BLOCK = ss.Polytope.box((0, 0, 0), (4, 4, 4))
 
 
 def test_the_gap_to_a_face_an_edge_and_a_corner():
-    solids = build_solids([ss.Polytope.box((6, 7, 9), (9, 9, 10)), BLOCK], 3)
+    others = [ss.Polytope.box((6, 7, z), (9, 9, z + 1)) for z in (9, 20)]
+    solids = build_solids([others[0], BLOCK, others[1]], 3)
 
     def gap(start, end, axes=(0.1, 0.1, 0.1)):
         return solid_gap(solids, solids.nodes[1], v(*start), v(*end), v(*axes))
@@ -99,11 +100,11 @@ def test_a_segment_that_only_touches_a_polytope_meets_it():
 
 
 def test_a_face_is_found_far_from_the_origin():
-    turn, far = np.array([[0.6, 0.8], [-0.8, 0.6]]), np.array([1e6, 3e5])
-    solids = build_solids([ss.Polytope.from_vertices(BLOCK.vertices[:4, :2] @ turn + far)], 2)
+    turn, far = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix(), np.array([1e6, 3e5, 0])
+    solids = build_solids([ss.Polytope.from_vertices(BLOCK.vertices @ turn + far)], 3)
     for x in np.linspace(1, 3, 12):
-        tip = v(*[x, -0.5] @ turn + far)
-        assert near(solid_gap(solids, solids.nodes[0], tip, tip, v(0.1, 0.1)), 0.4, 1e-6)
+        tip = v(*[x, -0.5, 1.3] @ turn + far)
+        assert near(solid_gap(solids, solids.nodes[0], tip, tip, v(0.1, 0.1, 0.1)), 0.4, 1e-6)
 
 
 def test_the_gap_to_a_ball():
@@ -138,6 +139,7 @@ def test_a_way_is_clear_by_the_radius():
     assert is_clear(solids, v(0.6, 0.6), v(2.4, 0.6), 0.2)
     assert not is_clear(solids, v(0.6, 0.6), v(3, 0.6), 0.2)
     assert not is_clear(solids, v(-2.4, 0.6), v(0, 0.6), 0.2)
+    assert not blocks(solids, solids.nodes[-1], v(50, 0), v(51, 0), 0.2)
     wedge = build_solids([ss.Polytope.from_vertices([(0, 0), (4, 0), (0, 3)])], 2)
     assert turns_at(0.6, lambda radius: is_clear(wedge, v(2, 2.25), v(3, 3), radius))
 
@@ -195,7 +197,7 @@ def test_the_gap_to_a_box_that_moves_and_turns():
 
 def test_a_step_that_enters_a_box_by_any_side():
     kinds = row(KIND, axes=(0.1, 0.1, 0)), row(KIND, is_box=True, half=HALF)
-    for start, end in (((0.45, 0), (0.46, 0)), ((0.45, 0), (2, 0)), ((0, 0.25), (0, 2))):
+    for start, end in (((0.4, 1), (0.4, -1)), ((-0.6, 0), (3, 0)), ((0, 0.25), (0, 2))):
         own = row(BODY, start=v(*start), position=v(*end))
         assert pair_gap(own, kinds[0], row(BODY), kinds[1], 1.0, 0.0) == -0.1
 
@@ -242,7 +244,11 @@ def test_overlaps_with_an_ellipsoid_that_is_turned():
     ):
         dim = len(turn)
         ovals = [ss.Ellipsoid(MIDDLE[:dim], turn.T @ np.diag(HALF[:dim] ** 2) @ turn)]
-        for way, half, radius in [*zip(turn, HALF, [0.2] * 3, strict=False), (turn[0], 0.5, 0)]:
+        for way, half, radius in [
+            *zip(turn, HALF, [0.2] * 3, strict=False),
+            (turn[0], 0.5, 0),
+            (turn[0], 0.5, 0.6),
+        ]:
 
             def meets(distance, ovals=ovals, way=way, radius=radius):
                 start, end = (ovals[0].center + d * way for d in (2, distance))

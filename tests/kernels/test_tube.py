@@ -2,15 +2,20 @@
 
 import cmath
 import math
+import pickle
 
 import numpy as np
 
 import safeshield as ss
+from safeshield.robot.planning import Others, Request
+from safeshield.robot.reference import Plan, Pose, Reference
 from tests.kernels.rows import near, turns_at
 
 DT, HERE, EAST = 0.25, np.array([5.0, 6.0]), (9, 0)
 PUSH = 0.9 * 0.8 * DT**2
 """By how much the reference's step can change in a tick."""
+TOP = 0.96 * 0.7 * DT / PUSH
+"""Its longest step, in those."""
 BASE = {"max_acceleration": 0.8, "tracking_error": 0.04}
 WHEELS = {"max_turn_rate": 1.2, "max_turn_acceleration": 2.0}
 UNGUARANTEED = ss.Status.UNGUARANTEED
@@ -119,7 +124,7 @@ def test_meanwhile_it_sends_zero_and_holds_the_first_position():
     assert [part.tolist() for part in (second.velocity, *second.result[5:7])] == [[0, 0]] * 3
     assert (*second.result[1:5], *second.result[7:]) == (UNGUARANTEED, True, 0, 0, 0, 0)
     wheeled = stopped(**WHEELS)[0][0]
-    assert (wheeled.linear, wheeled.angular) == (0, 0)
+    assert (wheeled.linear, wheeled.angular, second.linear) == (0, 0, None)
     lost = Robot()
     lost.tick(0, (math.nan, 0))
     assert lost.tick(0.1).result.status == ss.Status.UNCHANGED  # It has never been driven.
@@ -152,11 +157,11 @@ def test_a_reference_that_moves_must_be_clear_when_its_next_plan_begins():
     assert robot.tick(DT, at, others=[at - np.array([0.5, 0])]).result.status != UNGUARANTEED
 
 
-def blinded(gaps, **vehicle):
-    """After three ticks of speeding up no plan passes, and ticks come so many dt apart."""
+def blinded(gaps, ticks=3, **vehicle):
+    """After some ticks of speeding up no plan passes, and ticks come so many dt apart."""
     robot, found = Robot({"tracking_error": 9} | vehicle, neighbor_speed=0, neighbor_tube=0), []
-    robot.drive([EAST] * 3)
-    for now in DT * (2 + np.cumsum(gaps)):
+    robot.drive([EAST] * ticks)
+    for now in DT * (ticks - 1 + np.cumsum(gaps)):
         result = robot.safe.step(HERE, (math.nan, 0), {}, DT, now=now).result
         found.append((result.point - result.step - HERE)[0] / PUSH)
     return found
@@ -165,10 +170,20 @@ def blinded(gaps, **vehicle):
 def test_the_reference_keeps_to_its_plan_in_time_whenever_ticks_come():
     """The last plan begins at 3, and has steps of 3, 2 and 1."""
     assert near(blinded([0.5, 1.2, 0.9, 1.2, 1]), [4.5, 7.4, 8.6, 9, 9])
+    assert near(blinded([1, 1, 1, 0.9, 1], ticks=4)[-1], 6 + 4 * TOP - 6)
 
 
 def test_with_a_stated_hold_it_holds_each_command_and_brakes_by_samples_of_the_ramp():
     assert near(blinded([0.5, 2, 0.25, 1, 1], max_hold=1), [4.5, 9.5, 9.625, 9.875, 9.875])
+    assert near(blinded([2, 1.9, 1], ticks=4, max_hold=1)[-1], 6 + 2 * TOP + 1.9 * (TOP - 2))
+
+
+def test_a_plan_ends_at_rest_and_so_does_the_reference():
+    plan = Plan(1.0, 0.7, 1.0, 0.25)
+    assert near([plan.distance(1.375), plan.distance(9)], [0.175 + 0.45 / 8, 1.35 / 4])
+    reference = Reference(Pose(HERE, 0.0), 0.0, held=False)
+    reference.adopt(plan, np.array([1.0, 0]), 0.0, 0.0)
+    assert turns_at(1.75, lambda time: not reference.rests_from(time), 1e-6)
 
 
 def test_an_early_tick_may_change_the_speed_only_by_its_share():
@@ -205,5 +220,106 @@ def test_a_drive_at_rest_slides_its_reference_toward_the_body_if_that_is_certifi
     assert turns_at(0.012, lambda error: not slide(error).step.any(), 1e-6)
     assert near([slide(0.03).step, slide(-0.0122).step], [0.05 * DT * side, -0.0122 * side])
     assert near(slide(0.03).turn, 0.1 * DT)
+    south = Robot(WHEELS, output="twist")
+    south.heading = -math.pi / 2
+    south.tick(0, wish=(0, 0))
+    assert near(south.tick(DT, (5.03, 6), (0, 0)).result.step, (0.05 * DT, 0))
     assert not slide(0.03, [HERE + 0.6 * side]).step.any()
     assert abs(slide(0.03, wish=(0.1, 0)).step @ side) < 1e-12
+
+
+def test_every_fault_is_counted():
+    robot = Robot()
+    for now, x in (
+        (0, 0),
+        (0.1, 1),
+        (3, 1),
+        (4, 1),
+        (4.1, 2),
+        (7, 2),
+        (8, 2),
+        (9, 2),
+        (12, 2),
+        (13, 2),
+        (14, 2),
+    ):
+        robot.tick(now, HERE + np.array([x, 0]), (0, 0))
+    assert (robot.safe.violations, robot.safe.late_ticks) == (2, 2)
+
+
+def test_a_tick_that_comes_later_has_no_more_acceleration():
+    robot = Robot({"max_hold": 1, "tracking_error": 9})
+    robot.tick(0, wish=(0, 0))
+    assert near(robot.tick(2 * DT).result.step[0], PUSH)
+    assert near(robot.tick(2.5 * DT).result.step[0], 1.5 * PUSH)
+
+
+def test_a_body_that_is_on_its_reference_is_sent_the_references_motion():
+    robot, step = Robot(), np.array([0.6, 0.8]) * PUSH
+    command = robot.tick(0, wish=(6, 8))
+    assert near([command.velocity, robot.safe._pilot.velocity(1.0)], [step / DT] * 2)
+    assert near(Robot({"lag": DT / math.log(2)}).tick(0, wish=(6, 8)).setpoint, HERE + 2 * step)
+    assert (command.result.cause, command.result.correction) == (ss.Cause.NONE, 0)
+    assert near(command.result.proposed, step)
+    robot = Robot(WHEELS | {"delay": DT}, output="twist")
+    command = robot.tick(0, np.zeros(2), (0.1, 0.2))
+    assert near(robot.safe._pilot.velocity(0.5), command.velocity)
+    assert near([command.linear, command.angular], [0.1, 0.2])
+    assert near(command.velocity, (0.1 * math.cos(0.5), 0.1 * math.sin(0.5)))
+
+
+def test_a_base_that_holds_its_commands_brakes_along_its_arc_and_then_may_turn():
+    robot = Robot(WHEELS | {"max_hold": 1}, output="twist")
+    commands = robot.drive([(0.3, 0.3)] * 3 + [(math.nan, 0)] * 4)
+    center = commands[1].result.point + np.array([-math.sin(0.65), math.cos(0.65)])
+    assert near([math.dist(command.result.point, center) for command in commands[2:]], [1] * 5)
+    assert [bool(command.result.step.any()) for command in commands[3:]] == [True] + [False] * 3
+    side = np.array([-math.sin(robot.heading), math.cos(robot.heading)])
+    slid = robot.tick(7 * DT, commands[-1].result.point + 0.03 * side, (0, 0)).result
+    assert near(slid.step, 0.05 * DT * side)
+
+
+def test_it_comes_to_rest_at_a_waypoint_and_slows_when_it_strains():
+    steps = [c.result.step[0] for c in Robot(output="waypoint").drive([(5 + 4 * PUSH, 6)] * 4)]
+    assert near(np.round(steps, 12) / PUSH, [1, 2, 1, 0], 1e-6)
+    assert near(Robot(output="waypoint").tick(0, wish=(5.01, 6)).result.step[0], 0.01)
+    robot = Robot({"max_acceleration": 90, "lag": 0.75})
+    at = robot.tick(0, wish=(0, 0)).result.point + np.array([0, 0.8 * 0.04])
+    assert near(robot.tick(DT, at).result.step[0], 0.5 * 0.96 * 0.7 * DT / 4, 1e-6)
+
+
+def test_a_plan_begins_where_the_commands_already_sent_will_end():
+    robot = Robot({"delay": DT})
+    robot.tick(0)
+    robot.tick(DT)
+    assert near(robot.safe._pilot.start().point, (5 + PUSH, 6))
+
+
+def test_the_planner_keeps_to_a_cone_and_to_the_range_that_is_clear_about_another_point():
+    planner = Robot().safe._planner
+    nobody = Others(*Robot().safe._around.tracks.moving(DT, 0.0), HERE, math.inf, 0.3, 0.07)
+
+    def passes(**changes):
+        request = Request(Pose(HERE, 0.0), np.zeros(2), np.array([9.0, 0]), 0.7)
+        return not planner.decide(
+            request, nobody._replace(**changes), 0, DT, False
+        ).result.intervened
+
+    assert turns_at(0.3, lambda middle: passes(cone=(middle, 0.3)))
+    limit = 0.41 + 0.04 + 0.14 + PUSH + 0.3 * DT + 0.5
+    assert turns_at(limit, lambda clear: not passes(clear=clear, origin=HERE + 0.5**1.5))
+    assert pickle.loads(pickle.dumps(planner))._blanks == {}
+
+
+def test_the_reach_is_that_of_the_longest_plan():
+    others = Others(None, None, HERE, math.inf, 0.3, 0.07)
+    for vehicle, waiting, braking in (
+        ({}, DT, 0.6 / 0.72),
+        (
+            {"delay": 0.1, "max_hold": 0.5, "max_turn_rate": 3, "max_turn_acceleration": 2},
+            0.85,
+            1.5,
+        ),
+    ):
+        way = 0.6 * (waiting + braking / 2) + 0.3 * (waiting + braking)
+        assert near(Robot(vehicle).safe._planner.reach(0.6, others, DT), 1.01 * (way + 0.63))

@@ -113,6 +113,11 @@ def test_the_sweep_misses_no_pair_along_any_axis():
         assert found[0][0] == 1
 
 
+def test_a_deep_overlap_hides_no_shallow_one():
+    steps = ((-2, 0.49), (0.1, 0.49)), ((0.1, -2), (0.1, -0.05)), ((0.11, 0), (0.11, 0))
+    assert audit(world(*steps))[0][0] == 2
+
+
 def test_a_collision_is_counted_when_it_begins_and_with_no_tolerance():
     still = (0, 0), (0, 0)
     assert audit(world(still, ((1, 0), (0.5, 0)))) == ([0, 0, 0, 0], 0, [])

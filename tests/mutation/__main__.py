@@ -30,6 +30,9 @@ def trace_tests(files):
     paths, seconds = {str(PACKAGE / file): file for file in files}, {}
     reach = {file: defaultdict(set) for file in files}
 
+    for file in files:  # Now, so that their first lines count for no test.
+        module_of(file)
+
     def trace(frame, _event, _argument):
         if file := paths.get(frame.f_code.co_filename):
             reach[file][frame.f_lineno].add(test)
