@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import safeshield as ss
-from tests.fuzz.__main__ import outcome, write
+from tests.fuzz.__main__ import outcome, outcomes, write
 from tests.fuzz.readers import READERS, ROOT
 
 
@@ -44,6 +44,12 @@ def toml(text, reader="scenario"):
     return reader, {"a.toml": text.encode()}
 
 
+def short_log(rows):
+    """Its last row comes long after the others."""
+    lines = [f"{time},1,0,{time},0" for time in (*np.arange(rows) / 100, 10)]
+    return "calibration", {"a.csv": "\n".join(["t,cmd_vx,cmd_vy,x,y", *lines]).encode()}
+
+
 _BURSTS = "".join(f"{i // 3 / 10 + i % 3 * 1e-9:.9f},1,0,{i},0\n" for i in range(300))
 FAULTS = {
     "100 dots": toml("a." * 100_000 + "b = 1"),
@@ -60,6 +66,8 @@ FAULTS = {
     "limit is 2,000": edited("log", "yaw", "yaw" + ",a" * 3000),
     "'1e300' in the column 'x' is not a number": edited("log", "0.0015", "1e300"),
     "come in bursts": ("calibration", {"a.csv": f"t,cmd_vx,cmd_vy,x,y\n{_BURSTS}".encode()}),
+    "too little: 4 positions": short_log(3),
+    "Told to|too little: the robot": short_log(25),
     "mean holds a number": with_array("policy", "mean", lambda mean: mean + 1e300),
     "scale must hold no zero": with_array("policy", "scale", lambda scale: 0 * scale + 1e-320),
     "0/reward holds a number": with_array("recording", "0/reward", lambda gains: gains - np.inf),
@@ -82,6 +90,14 @@ def test_a_recording_whose_settings_are_not_finite_still_gives_a_report(tmp_path
 
     path = write(tmp_path / "case", with_array("recording", "header", change)[1])
     assert ss.Recording.load(path).report().to_dict()["settings"] == {"noise": None}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The caps are Linux's.")
+def test_a_picture_that_claims_gigabytes_is_refused_under_the_cap(tmp_path, monkeypatch):
+    files = dict(READERS["ros_map"].samples[0])
+    files["storeroom.png"] = files["storeroom.png"].replace(b"\0\0\0\xd1IDAT", b"\xcb\0\0\xd1IDAT")
+    monkeypatch.setattr("tests.fuzz.__main__.case", lambda *_: files)
+    assert list(outcomes("ros_map", 0, 1, tmp_path / "case")) == ["refused"]
 
 
 def test_times_with_three_decimals_are_not_taken_for_thousands(tmp_path):

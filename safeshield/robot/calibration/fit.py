@@ -28,7 +28,7 @@ _STILL = 0.01  # Metres or radians in a while.
 
 def strides(log: Log, travel: Floats, seconds: float = WHILE) -> Floats:
     """The change in ``travel`` from each of the log's times, over about that many seconds."""
-    rows = max(round(seconds / np.median(np.diff(log.times))), 1)
+    rows = max(min(round(seconds / np.median(np.diff(log.times))), len(travel) - 1), 1)
     return travel[rows:] - travel[:-rows]
 
 

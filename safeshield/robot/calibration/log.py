@@ -90,6 +90,11 @@ def read_log(path: Path, columns: Mapping[str, str]) -> Log:
     names = {role: table.columns[role].name for role in ("time", *commands, *states)}
     start, headings = sent[0], _headings(path, reported[:, dim:])
     kept = (times >= start) & (times <= sent[-1] + _DISORDER)
+    if kept.sum() < LEAST_SECONDS * LEAST_RATE:
+        raise InputError(
+            f"{path} shows too little: {kept.sum()} positions with different times, while it has "
+            f"commands. It needs at least {LEAST_SECONDS * LEAST_RATE:g}."
+        )
     headings = None if headings is None else headings[kept]
     positions = reported[kept, :dim]
     return Log(sent - start, given, times[kept] - start, positions, headings, wheeled, names)

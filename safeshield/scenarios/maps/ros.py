@@ -141,6 +141,8 @@ def _read_picture(path: Path) -> tuple[Floats, Pixels]:
         raise
     except Image.DecompressionBombError:
         raise InputError(too_large) from None
+    except MemoryError:  # Pillow takes the length of a chunk at its word.
+        raise InputError(f"{path} is damaged, or does not fit in the free memory.") from None
     except (OSError, ValueError, SyntaxError, EOFError) as error:
         raise InputError(f"{path} is not a PGM or PNG picture, or is damaged: {error}.") from None
     return channels[..., :3].sum(axis=2, dtype=np.uint16) / (3 * 255), channels[..., 3] == 255
