@@ -1,11 +1,14 @@
 """Calls kernels without numba's look at every argument, which takes longer than a small problem."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
 from safeshield._compile import Table
+
+_KIND = operator.attrgetter("dtype", "ndim", "flags.num")
 
 
 class Dispatch:
@@ -19,7 +22,7 @@ class Dispatch:
 
     def call(self, entry: Any, tables: tuple[Table, ...], *others: Any) -> Any:
         """``entry(*tables, *others)``. The ``tables`` may be of any kind from call to call."""
-        kinds = tuple([(table.dtype, table.ndim, table.flags.num) for table in tables])
+        kinds = tuple(map(_KIND, tables))
         if compiled := self._compiled.get(kinds):
             return compiled(*tables, *others)
         result = entry(*tables, *others)

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import jax  # type: ignore[import-not-found]
-import jaxmarl  # type: ignore[import-not-found]
+import jax
+import jaxmarl
 
 AGENTS, STEPS = 8, 10
 

@@ -33,7 +33,7 @@ def drive(kind: str, vehicle: "ss.Vehicle | None") -> Iterator[float]:
     random, balls = np.random.default_rng(0), [ss.Ellipsoid.ball(c, 0.05) for c in _CENTERS]
     settings: Any = {"vehicle": vehicle} if vehicle else {}
     robot = ss.SafeController(lambda at, goal, _: goal - at, **settings)
-    header = {"angle_min": 0.0, "angle_increment": math.tau / BEAMS, "range_max": 8.0}
+    header: Any = {"angle_min": 0.0, "angle_increment": math.tau / BEAMS, "range_max": 8.0}
     seen: Any = dict(enumerate(balls)) if kind == "named" else balls
     at, sent = np.zeros(2), np.zeros(2)
     for goal in itertools.cycle(np.repeat(_CENTERS[::2], 60, axis=0)):

@@ -105,7 +105,7 @@ def jaxmarl(python: str | None = None) -> Iterator[Row]:
 
 def braking() -> Iterator[Row]:
     kinds = "single_integrator", "double_integrator", "differential_drive"
-    scenes = [ss.Scenario(dynamics=kind) for kind in kinds]  # type: ignore[arg-type]
+    scenes = [ss.Scenario(dynamics=kind) for kind in kinds]
     for actions, heading in (("random actions", False), ("agents under way", True)):
         steps = [stepper(1024, scenario=scene, heading=heading) for scene in scenes]
         times = np.array([[timer(step, 5)() for step in steps] for _ in range(31)])

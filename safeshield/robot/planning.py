@@ -119,7 +119,7 @@ class Planner:
             direction = result.step / (length or 1.0)
         plan = Plan(time, length / dt, slowing / dt**2, dt)
         bend = (result.turn / length, 0.0) if length else (0.0, result.turn / dt)
-        return Decision(result, certified, is_clear, plan, direction, *bend)
+        return Decision(result, bool(certified), bool(is_clear), plan, direction, *bend)
 
     def reach(self, max_speed: float, others: Others, dt: float) -> float:
         """From farther than this, nobody can restrict any plan."""
