@@ -58,13 +58,13 @@ def read_table(path: Path, given: Mapping[str, str]) -> Table:
     points = any("." in cell for cells in used for cell in cells.values())
     values = {role: np.empty(len(rows)) for role in columns}
     for role, (place, name, _) in columns.items():
-        for row, cells in enumerate(used):
+        for row, texts in enumerate(used):
             try:
-                values[role][row] = (_time if role == "time" else _number)(cells[place], points)
+                values[role][row] = (_time if role == "time" else _number)(texts[place], points)
             except ValueError:
                 kind = "a number or an ISO 8601 time" if role == "time" else "a number"
                 raise InputError(
-                    f"{path}, line {rows[row][0]}: {cells[place]!r:.40} in the column {name!r} is "
+                    f"{path}, line {rows[row][0]}: {texts[place]!r:.40} in the column {name!r} is "
                     f"not {kind}."
                 ) from None
     return Table(columns, values, [line for line, _ in rows])
