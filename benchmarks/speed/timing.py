@@ -57,6 +57,7 @@ def other_process(*command: str, **options: Any) -> Iterator[Callable[[object], 
 
 
 def duration(seconds: float) -> str:
+    seconds = float(f"{seconds:.3g}")  # So that 999.7 µs is 1 ms.
     unit, scale = ("µs", 1e6) if seconds < 1e-3 else ("ms", 1e3) if seconds < 1 else ("s", 1)
     return f"{seconds * scale:.3g} {unit}"
 
