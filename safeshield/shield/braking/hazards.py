@@ -35,7 +35,7 @@ class Surroundings(NamedTuple):
     """
 
     hazards: Table
-    count: int
+    count: int  # type: ignore[assignment]
     reach: float
     horizon: float
     timed: bool
