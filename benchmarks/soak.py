@@ -38,7 +38,10 @@ def _crowd(origin: float = 0.0, scale: float = 1.0, dim: int = 2, **settings: An
     return ss.Scenario(agents=[group], dim=dim, waypoints=False, **scaled | settings)
 
 
-_MIXED = {"radius": [0.05, 0.1, 0.2, 0.3] * 2, "max_step": [0.02, 0.1, 0.5, 0.1] * 2}
+_MIXED: dict[str, Any] = {
+    "radius": [0.05, 0.1, 0.2, 0.3] * 2,
+    "max_step": [0.02, 0.1, 0.5, 0.1] * 2,
+}
 _FLAT = [(0.1, 0.3), (0.3, 0.1), (0.2, 0.2), (0.15, 0.3)] * 2
 _TALL = [(0.15, 0.15, 0.3), (0.2, 0.1, 0.1)] * 4
 _THINGS = [
@@ -66,11 +69,11 @@ _WALKERS = [
 SCENES = {
     "plain": _crowd(),
     "3D": _crowd(dim=3),
-    "mixed radii and speeds": _crowd(**_MIXED),  # type: ignore[arg-type]
+    "mixed radii and speeds": _crowd(**_MIXED),
     "mixed ellipses": _crowd(semi_axes=_FLAT),
     "mixed ellipsoids": _crowd(dim=3, semi_axes=_TALL),
     "least sensing range": _crowd(sensing_range=0.600001),
-    "outages": _crowd(outage_rate=0.1, outage_steps=5, sensing_range=1.7, **_MIXED),  # type: ignore[arg-type]
+    "outages": _crowd(outage_rate=0.1, outage_steps=5, sensing_range=1.7, **_MIXED),
     "noise that grows": _crowd(noise_growth=0.2, estimator="raw"),
     "obstacles": _crowd(obstacles=_THINGS, max_step=1.0),
     "obstacles in 3D": _crowd(dim=3, obstacles=_SOLIDS, semi_axes=(0.1, 0.1, 0.2)),
@@ -94,11 +97,14 @@ SCENES = {
 }
 
 _UNDAMPED: dict[str, Any] = {"dynamics": "double_integrator", "max_acceleration": 0.02}
-_WHEELED = _UNDAMPED | {"dynamics": "differential_drive", "max_turn_acceleration": 0.1}
+_WHEELED: dict[str, Any] = _UNDAMPED | {
+    "dynamics": "differential_drive",
+    "max_turn_acceleration": 0.1,
+}
 _FLAWED: dict[str, Any] = {"delay": 2, "tracking_error": 0.04, "position_error": 0.03}
 
 BRAKING_SCENES = {
-    "undamped": _crowd(**_UNDAMPED | {"max_acceleration": 0.005}),
+    "undamped": _crowd(dynamics="double_integrator", max_acceleration=0.005),
     "undamped, mixed": _crowd(**_UNDAMPED | _MIXED, outage_rate=0.05, sensing_range=2.5),
     "undamped ellipsoids": _crowd(dim=3, semi_axes=_TALL, obstacles=_SOLIDS, **_UNDAMPED),
     "undamped, late and astray": _crowd(obstacles=_THINGS[1:], **_UNDAMPED | _FLAWED),

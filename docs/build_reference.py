@@ -40,7 +40,8 @@ def entry(name: str, thing: Any) -> Iterator[str]:
     yield f"### `{name}`"
     if isinstance(thing, enum.EnumType):
         yield from described(thing)
-        yield ", ".join(f"`{key}` = {member.value}" for key, member in thing.__members__.items())
+        values: Any = thing
+        yield ", ".join(f"`{value.name}` = {value.value}" for value in values)
         return
     if not (name in MADE_BY_US or name.endswith("Error")):
         lines = textwrap.fill(call(name, thing), _WIDTH, subsequent_indent="    ")

@@ -30,7 +30,7 @@ class Fleet(NamedTuple):
     dt: float = 0.1
     late: int = 0
     jitter: float = 0.0
-    count: int = 7
+    robots: int = 7
     width: float = 6.0
     dim: int = 2
 
@@ -48,7 +48,7 @@ def run(
     fleet: Fleet, controller: str, seconds: float, seed: int = 0, shielded: bool = True
 ) -> Outcome:
     """Run ``"ram"``, ``"random"``, ``"goal"`` or a policy. Unshielded, nobody sees anybody."""
-    random, count, dt = np.random.default_rng(seed), fleet.count, fleet.dt
+    random, count, dt = np.random.default_rng(seed), fleet.robots, fleet.dt
     angles = (np.arange(count) + random.uniform(-0.1, 0.1, count)) * math.tau / count
     ring = np.column_stack([np.cos(angles), np.sin(angles), random.uniform(-0.05, 0.05, count)])
     starts = fleet.width / 2 * ring[:, : fleet.dim]

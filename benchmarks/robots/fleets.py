@@ -41,14 +41,14 @@ FLEETS = {
     "rotorpy, velocities": Fleet(
         Crazyflies,
         ss.Vehicle(1.5, delay=0.15, lag=0.18, tracking_error=0.12),
-        count=4,
+        robots=4,
         width=4.0,
         dim=3,
     ),
     "rotorpy, setpoints": Fleet(
         partial(Crazyflies, setpoints=True),
         ss.Vehicle(1.0, delay=0.2, lag=0.42, tracking_error=0.15),
-        count=4,
+        robots=4,
         width=4.0,
         dim=3,
     ),

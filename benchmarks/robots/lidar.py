@@ -146,9 +146,10 @@ def _simulator(trial: Trial) -> Any:
 
 
 def _robot(trial: Trial, controller: str, seed: int) -> ss.SafeController:
-    turning = (TURN_RATE, TURN_ACCELERATION) if trial.wheeled else ()
-    error = 0.05 if trial.wheeled else 0.04
-    vehicle = ss.Vehicle(ACCELERATION, *turning, delay=DT, tracking_error=error)
+    if trial.wheeled:
+        vehicle = ss.Vehicle(ACCELERATION, TURN_RATE, TURN_ACCELERATION, DT, tracking_error=0.05)
+    else:
+        vehicle = ss.Vehicle(ACCELERATION, delay=DT, tracking_error=0.04)
     policy = None if controller in ("ram", "random") else load_policy(controller)
     robot = ss.SafeController(
         policy or (lambda position, goal, neighbors: 100 * (goal - position)),

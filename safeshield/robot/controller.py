@@ -120,7 +120,8 @@ class SafeController:
         _check_mix(vehicle, size, their, agility)
         self._needs_clock = agility < math.inf
         margin = amount("margin", options.get("margin", MARGIN)) + (0.0 if vehicle else their.tube)
-        self._shield = Shield(radius, math.inf, **options | {"margin": margin})
+        options["margin"] = margin
+        self._shield = Shield(radius, math.inf, **options)
         patience = amount("forget_after", forget_after, infinite=True)
         blur = vehicle.position_error if vehicle else 0.0
         tracks = Tracks(their.speed, their.radius, their.latency, patience, blur, agility)
@@ -340,8 +341,9 @@ def _check_mix(vehicle: Vehicle | None, radius: Floats, their: Bounds, accelerat
             RuntimeWarning,
             stacklevel=3,
         )
-    shapes = [np.resize(axes / (axes.max() or 1.0), 3) for axes in (radius, their.radius)]
-    if (vehicle or their.tube) and (radius.ndim or their.radius.ndim) and not np.allclose(*shapes):
+    own, theirs = (np.resize(axes / (axes.max() or 1.0), 3) for axes in (radius, their.radius))
+    alike = not (radius.ndim or their.radius.ndim) or np.allclose(own, theirs)
+    if (vehicle or their.tube) and not alike:
         raise InputError(
             "radius and neighbor_radius have other proportions, so the two robots of a pair would "
             "not keep the same distance. Give both as one number, a ball that holds the body."

@@ -14,9 +14,9 @@ def close_by(name):
     """A ring that is so small that they meet at once, and the seconds for which to run it."""
     fleet = FLEETS[name]
     return (
-        (fleet._replace(count=2, width=2.0), 2.5)
+        (fleet._replace(robots=2, width=2.0), 2.5)
         if fleet.dim == 3
-        else (fleet._replace(count=4, width=3.0), 5)
+        else (fleet._replace(robots=4, width=3.0), 5)
     )
 
 
@@ -37,13 +37,13 @@ def test_they_touch_with_the_shield_off(name):
 
 @pytest.mark.parametrize("name", ["ir-sim, holonomic", "MuJoCo, lagging servo"])
 def test_they_touch_with_no_vehicle(name):
-    assert run(FLEETS[name]._replace(count=2, vehicle=None), "ram", 5).contacts > 0
+    assert run(FLEETS[name]._replace(robots=2, vehicle=None), "ram", 5).contacts > 0
 
 
 def test_a_vehicle_that_leaves_out_the_lag_has_violations():
     fleet = FLEETS["MuJoCo, lagging servo"]
     flattering = dataclasses.replace(fleet.vehicle, delay=0.0, lag=0.0)
-    assert run(fleet._replace(count=2, vehicle=flattering), "goal", 3).violations > 0
+    assert run(fleet._replace(robots=2, vehicle=flattering), "goal", 3).violations > 0
 
 
 @pytest.mark.parametrize(

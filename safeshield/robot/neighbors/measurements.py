@@ -77,6 +77,7 @@ class Reader:
         self._bodies: dict[int, list[float]] = {}
 
     def read(self, measurements: Measurements, dim: int) -> Report:
+        values: Any
         if type(measurements) is dict or isinstance(measurements, Mapping):
             names, values = list(measurements), list(measurements.values())
         elif isinstance(measurements, list | tuple | Scan):
@@ -95,7 +96,7 @@ class Reader:
         return Report(np.frombuffer(usual.join(rows), DETECTION), names, self._latency, [])
 
     def _read_each(self, names: list[Hashable] | None, values: Any, dim: int) -> Report:
-        rows, kept, scans, oldest = [], [], [], self._latency
+        rows, kept, scans, oldest = list[bytes](), [], [], self._latency
         for name, value in zip(range(len(values)) if names is None else names, values, strict=True):
             if isinstance(value, Scan):
                 scans.append(value)

@@ -76,7 +76,8 @@ class Planner:
 
     def guide(self, block: Block, chosen: NDArray[np.bool_], shown: NDArray[np.float32]) -> None:
         """Set the waypoints in those of a block's worlds that are chosen, and show them."""
-        own: Any = block.bodies, block.trips, *(table[block.span] for table in self._outlooks)
+        outlooks, fans = (table[block.span] for table in self._outlooks)
+        own = block.bodies, block.trips, outlooks, fans
         follow_routes(chosen, *own, self.roadmap, self._ground, self.to_go, shown)
 
     def route_costs(self, bodies: Table, trips: Table) -> Floats:

@@ -10,7 +10,7 @@ from benchmarks.robots.fleet import run, unshielded_time
     "name", ["ir-sim, holonomic", "ir-sim, differential drive", "MuJoCo, lagging servo"]
 )
 def test_rammers_stay_in_their_tubes_and_never_touch(name):
-    outcome = run(calibrated(BODIES[name])._replace(count=4, width=3.0), "ram", 5)
+    outcome = run(calibrated(BODIES[name])._replace(robots=4, width=3.0), "ram", 5)
     assert (outcome.contacts, outcome.violations, outcome.closest < 1.6) == (0, 0, True)
 
 
