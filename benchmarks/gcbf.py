@@ -1,4 +1,4 @@
-"""Policies on the scenario of GCBF+, by its measure: within 0.1 m of the goal, with no collision.
+"""``pretrained`` by the measure of GCBF+: within 0.1 m of the goal, with no collision.
 
 python -m benchmarks.gcbf [SCENES]
 """
@@ -72,20 +72,19 @@ def trips(policy: Policy, scene: ss.Scenario, seeds: Seeds) -> NDArray[Any]:
 
 
 def main(scenes: int) -> None:
-    print_header("policy", "obstacles", "trips", "succeeded", "collided", "mean steps")
-    for name, policy, known, settings in (
-        ("pretrained", load_policy("pretrained"), "exact", {}),
-        ("pretrained", ByLidar(), "lidar for the policy, exact for the shield", LIDAR),
-        ("pretrained", ByLidar(), "lidar alone, and no shield", LIDAR | {"shield": False}),
-        ("sidestep", load_policy("sidestep"), "exact", {}),
+    print_header("obstacles", "trips", "succeeded", "collided", "mean steps")
+    for policy, known, settings in (
+        (load_policy("pretrained"), "exact", {}),
+        (ByLidar(), "lidar for the policy, exact for the shield", LIDAR),
+        (ByLidar(), "lidar alone, and no shield", LIDAR | {"shield": False}),
     ):
         drawn = scenes_of("gcbf", scenes, EPISODES, seed=0, split="test")
         runs = [trips(policy, scene.replace(**settings), seeds) for scene, seeds in drawn]
         steps, collided = np.hstack(runs)
         succeeded = np.mean(~np.isnan(steps) & (collided == 0))
         figures = f"{succeeded:.2%}", np.count_nonzero(collided), f"{np.nanmean(steps):.0f}"
-        print_row(f"`{name}`", known, len(steps), *figures)
+        print_row(known, len(steps), *figures)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 40)
+    main(int(sys.argv[1]) if sys.argv[1:] else 30)

@@ -13,7 +13,7 @@ from safeshield.evaluation.formatting import percent
 
 OURS, OTHERS = "pretrained", ("sidestep", "pretrained-v1")
 WIDE = {"n_agents": 100, "radius": 0.35}
-MAP_EPISODES, CROWD_EPISODES = 3, 200
+MAP_EPISODES, CROWD_EPISODES = 3, 400
 
 
 def suite() -> None:
@@ -37,19 +37,23 @@ def on_file(path: Path, episodes: int, **settings: Any) -> None:
         "bystander_contacts": "",
     }
     cells = (f"{ours[key]:{form}} / {theirs[key]:{form}}" for key, form in patterns.items())
-    print_row(f"`{path.name}`", settings["n_agents"], *cells)
+    print_row(f"`{path.name}`", ", ".join(f"`{k}={v}`" for k, v in settings.items()), *cells)
 
 
 def files(paths: list[Path]) -> None:
     """Each cell has our figure, and then that of ``sidestep``."""
-    print_header("file", "agents", "arrived", "collisions", "makespan", "walked into")
+    print_header("file", "settings", "arrived", "collisions", "makespan", "walked into")
     for path in paths:
         if path.suffix == ".map":
             on_file(path, MAP_EPISODES, **WIDE)
         else:
-            for count in (1, 8):
-                on_file(path, CROWD_EPISODES, n_agents=count)
+            on_file(path, CROWD_EPISODES, n_agents=1)
+            on_file(path, CROWD_EPISODES // 8, n_agents=8)
+            on_file(path, CROWD_EPISODES, n_agents=1, sensing_range=6)
 
 
 if __name__ == "__main__":
-    files([Path(name) for name in sys.argv[1:]]) if sys.argv[1:] else suite()
+    if names := sys.argv[1:]:
+        files([Path(name) for name in names])
+    else:
+        suite()

@@ -16,6 +16,7 @@ from safeshield.evaluation.suite.families import FAMILIES
 from safeshield.evaluation.tally import total
 from safeshield.policies.base import Policy
 from safeshield.policies.loading import PolicyLike, load_policy
+from safeshield.scenarios.loading import load_scenario
 from safeshield.scenarios.scenario import Scenario
 
 SPLITS = ("test", "training")
@@ -41,7 +42,7 @@ def draw_scene(
             two never share a random stream.
         settings: Any fields of `Scenario`, in place of the scene's own.
     """
-    return _drawn(family, index, seed, split, 1)[0].replace(**settings)
+    return load_scenario(_drawn(family, index, seed, split, 1)[0], **settings)
 
 
 def run_suite(
@@ -73,7 +74,7 @@ def run_suite(
     with progress_bar("Running the suite", work, progress) as advance:
         for name in names:
             drawn = [
-                (scene.replace(**settings), seeds)
+                (load_scenario(scene, **settings), seeds)
                 for scene, seeds in scenes_of(name, scenes, episodes, seed, split)
             ]
             try:

@@ -29,6 +29,15 @@ def test_a_family_repeats_itself_and_keeps_its_splits_apart(family):
     assert f"| `{family}` |" in (ROOT / "docs/policies.md").read_text("utf-8")
 
 
+def test_the_json_and_the_scenes_of_version_1_stay_as_they_are(capsys):
+    stored = json.loads((ROOT / "tests/fixtures/suite_v1.json").read_text("utf-8"))
+    main(["suite", "--policy", "straight", "--json", *BRIEFLY])
+    found = json.loads(capsys.readouterr().out)
+    for family, row in stored.pop("families").items():
+        assert {key: found["families"][family][key] for key in row} == row
+    assert {key: found[key] for key in stored} == stored
+
+
 def test_drawn_maps_are_in_one_piece(rng):
     for _ in range(10):
         for rows in (maps.rooms(rng, 4), maps.maze(rng, 5), maps.shelves(rng)):
