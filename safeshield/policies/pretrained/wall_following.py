@@ -17,11 +17,14 @@ WALL_FIELDS = {
     "turn": float,  # Radians to the right.
     "followed": float,  # The way that it has gone since that was zero.
     "reversals": int,
+    "side": float,  # The sign of its last wide turn. It fades to zero on the way after that.
     "guided": float,  # Beats for which it still takes its goal for a planner's waypoint.
 }
 
 _NOTCH, _NOTCHES = 0.08, 80  # Radians between the directions tried, and enough for a full turn.
 _OPENING = 2.0  # Up to this turn, a free way nearer to the goal is an opening in the wall.
+_WIDE = 0.7  # Radians. A turn that is wider sets the side on which it goes round,
+_LOYAL = 30.0  # for this many radii. Otherwise it could go to and fro between two nooks.
 _GRAZING = 0.97  # A way may lead this much nearer to what is already too close.
 _FIRST_TRY = 60.0  # In radii. Then it tries the other side, and each time for twice as long.
 _STILL = 0.3  # In the agent's steps: a neighbour who is slower may be skirted.
@@ -69,13 +72,17 @@ def _is_free(body: Body, around: Around, outlook: _Outlook, angle: float) -> boo
 
 
 @kernel
-def _nearest_free(body: Body, around: Around, outlook: _Outlook, turn: float) -> float:
+def _nearest_free(memory: Record, body: Body, around: Around, outlook: _Outlook) -> float:
     """The first free angle beyond ``turn``. From zero it looks both ways, to the right first."""
+    turn = memory.turn
+    if abs(turn) > _WIDE and turn * memory.side < 0.0:  # A slight turn has grown on the wrong side.
+        turn = 0.0
     for n in range(1, _NOTCHES):
         angle = turn + math.copysign(n * _NOTCH, turn)
         if turn == 0.0:
             angle = (n + 1) // 2 * (_NOTCH if n % 2 else -_NOTCH)
-        if _is_free(body, around, outlook, angle):
+        disloyal = turn == 0.0 and abs(angle) > _WIDE and angle * memory.side < 0.0
+        if not disloyal and _is_free(body, around, outlook, angle):
             return angle if abs(angle) < math.tau else 0.0
     return 0.0
 
@@ -99,7 +106,7 @@ def way_round(
 ) -> Vec:
     """The direction in which to head. A goal that keeps changing is a waypoint, and needs none."""
     if changed:
-        memory.turn, memory.reversals = 0.0, 0
+        memory.turn, memory.side, memory.reversals = 0.0, 0.0, 0
         memory.guided = w.guided_time * (norm(vec(memory.goal)) > 2.0 * body.radius)
     memory.guided -= 1.0 / body.beat
     far = min(w.look_ahead * body.radius + body.tube, norm(goal) - 0.9 * body.radius)
@@ -112,9 +119,13 @@ def way_round(
     memory.followed = memory.followed + norm(body.velocity) if memory.turn != 0.0 else 0.0
     if memory.followed > _FIRST_TRY * body.radius * 2.0**memory.reversals:
         memory.turn, memory.followed = math.copysign(_NOTCH, -memory.turn), 0.0
-        memory.reversals += 1
+        memory.reversals, memory.side = memory.reversals + 1, -memory.side
     if _is_free(body, around, outlook, memory.turn):
         memory.turn = _turned_back(body, around, outlook, memory.turn)
     else:
-        memory.turn = _nearest_free(body, around, outlook, memory.turn)
+        memory.turn = _nearest_free(memory, body, around, outlook)
+    fading = norm(body.velocity) / (_LOYAL * body.radius)
+    memory.side -= min(max(memory.side, -fading), fading)
+    if abs(memory.turn) > _WIDE and memory.turn * memory.side >= 0.0:
+        memory.side = math.copysign(1.0, memory.turn)
     return turned(unit(goal), memory.turn)
