@@ -46,7 +46,7 @@ Policy = Annotated[
     str,
     typer.Option(
         "--policy",
-        help="straight, random, chase, sidestep, orca, pretrained or pretrained-v1; a run's "
+        help="pretrained, pretrained-v1, sidestep, straight, random, chase or orca; a run's "
         "folder; a saved policy; or module:name.",
     ),
 ]

@@ -107,7 +107,7 @@ def test_version(run):
 
 
 def test_help_names_every_built_in_policy(run):
-    assert set(re.findall(r"\w+", run("evaluate --help")[1])) >= BUILT_IN.keys()
+    assert set(re.findall(r"[\w-]+", run("evaluate --help")[1])) >= BUILT_IN.keys()
 
 
 def test_every_listed_scenario_loads(run):
