@@ -101,8 +101,13 @@ def test_the_vector_form_resets_just_the_masked_worlds():
     ],
 )
 def test_a_pickled_environment_goes_on_alike(make, action):
+    """It is seeded, since an episode may end, and unseeded copies then draw their own."""
     env = make()
-    env.reset()
+    if hasattr(env, "seed"):  # Stable-Baselines3's way.
+        env.seed(0)
+        env.reset()
+    else:
+        env.reset(seed=0)
     env.step(action)
     twin = pickle.loads(pickle.dumps(env))
     for _ in range(5):
